@@ -75,7 +75,7 @@ public sealed class InstrumentCommandTests : IDisposable
     private JsonNode Result(string kind)
     {
         JsonNode file = JsonNode.Parse(File.ReadAllText(folder["out.json"]))!;
-        Assert.Equal(($"atomsites-{kind}", 1), ((string)file["format"]!, (int)file["version"]!));
+        Assert.Equal(($"atomsites-{kind}", 1), ((string)file["format"]!, (int)file["format_version"]!));
         Assert.Contains("<figure>", File.ReadAllText(folder["out.html"]), StringComparison.Ordinal);
         return file["result"]!;
     }

@@ -15,8 +15,8 @@ internal static class AnalysisFile
         var file = new JsonObject
         {
             ["format"] = $"atomsites-{kind}",
-            ["version"] = Version,
-            ["made_by"] = $"AtomSites {Names.Version}",
+            ["format_version"] = Version,
+            ["written_by"] = $"AtomSites {Names.Version}",
             ["made_from"] = JsonSerializer.SerializeToNode(madeFrom, CalibrationJson.Options),
             ["result"] = JsonSerializer.SerializeToNode(result, CalibrationJson.Options),
         };

@@ -15,10 +15,11 @@ internal static class TruthTable
         text.WriteLine("frame,site_i,site_j,x_px,y_px,photoelectrons,lost,hopped_to_i,hopped_to_j,drift_x_px,drift_y_px");
         foreach (FrameTruth truth in truths)
         {
-            foreach ((SiteIndex site, PointPx place, double light, bool lost, SiteIndex? target) in truth.Atoms)
+            foreach (TrueAtom atom in truth.Atoms)
             {
+                (SiteIndex site, PointPx place, SiteIndex? target) = (atom.Index, atom.PositionPx, atom.HoppedTo);
                 text.WriteLine(Invariant(
-                    $"{truth.Frame},{site.I},{site.J},{place.X:F4},{place.Y:F4},{light:F2},{(lost ? 1 : 0)},{target?.I},{target?.J},{truth.DriftPx.X:F4},{truth.DriftPx.Y:F4}"));
+                    $"{truth.Frame},{site.I},{site.J},{place.X:F4},{place.Y:F4},{atom.Photoelectrons:F2},{(atom.Lost ? 1 : 0)},{target?.I},{target?.J},{truth.DriftPx.X:F4},{truth.DriftPx.Y:F4}"));
             }
         }
     }

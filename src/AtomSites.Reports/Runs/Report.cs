@@ -33,7 +33,9 @@ public sealed class Report
     internal string? TypicalFrameSvg => sample.Typical is { } shot ? Plot.Grid(new FrameFigure(calibration, shot).Rows()) : null;
 
     /// <summary>The report of a calibration, tried on the first 200 of the given frames.</summary>
-    public static Report OfCalibration(Calibration calibration, IEnumerable<Frame> frames, int? threads = null)
+    public static Report OfCalibration(Calibration calibration, IEnumerable<Frame> frames) => OfCalibration(calibration, frames, threads: null);
+
+    internal static Report OfCalibration(Calibration calibration, IEnumerable<Frame> frames, int? threads)
     {
         var locator = new Locator(calibration, new LocatorOptions { AllSites = calibration?.Geometry != Geometry.Chain, Threads = threads });
         var report = new Report(locator.Calibration, locator.Options) { Title = "AtomSites calibration report" };
@@ -48,7 +50,7 @@ public sealed class Report
     /// <summary>The same frames, each of which is remembered until <see cref="Add(FrameResult)"/> brings its result.</summary>
     public IEnumerable<Frame> Watch(IEnumerable<Frame> frames) => frames.Select(frame =>
     {
-        See(frame);
+        waiting.Enqueue(frame);
         return frame;
     });
 
@@ -67,9 +69,8 @@ public sealed class Report
     }
 
     /// <summary>Takes in the next result with its frame.</summary>
-    public void Add(Frame? frame, FrameResult result)
+    internal void Add(Frame? frame, FrameResult result)
     {
-        ArgumentNullException.ThrowIfNull(result);
         run.Add(result);
         if (frame is not null && RunTally.WasAnalysed(result))
         {
@@ -78,7 +79,7 @@ public sealed class Report
     }
 
     /// <summary>Adds a warning to the verdict, such as a file that could not be read. The first ten are shown.</summary>
-    public void Warn(string message)
+    internal void Warn(string message)
     {
         if (warnings.Count < MostWarnings && !warnings.Contains(message))
         {
@@ -101,9 +102,6 @@ public sealed class Report
         AddFlags(page);
         return page.ToString();
     }
-
-    /// <summary>Remembers a frame until its result comes.</summary>
-    internal void See(Frame frame) => waiting.Enqueue(frame);
 
     /// <summary>A run that lists only atoms hides the empty peak and the atoms it may have missed, so the sample is read again in full.</summary>
     private SiteTally SitesWithTheEmptyOnes()

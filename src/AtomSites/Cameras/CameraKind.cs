@@ -4,14 +4,14 @@ namespace AtomSites;
 public enum CameraKind
 {
     /// <summary>Electron-multiplying CCD.</summary>
-    Emccd,
+    Emccd = 0,
 
     /// <summary>Intensified CCD.</summary>
-    Iccd,
+    Iccd = 1,
 
     /// <summary>Plain CCD.</summary>
-    Ccd,
+    Ccd = 2,
 
     /// <summary>Scientific CMOS.</summary>
-    Cmos,
+    Cmos = 3,
 }

@@ -4,26 +4,26 @@ namespace AtomSites;
 public enum Method
 {
     /// <summary>The posterior over whole patterns, with true probabilities.</summary>
-    Bayes,
+    Bayes = 0,
 
     /// <summary>Alberti et al.'s six stages, for chains.</summary>
-    Discrete,
+    Discrete = 1,
 
     /// <summary>The same without the lattice stage.</summary>
-    Continuous,
+    Continuous = 2,
 
     /// <summary>The continuous fit with a Gaussian in place of the measured line spread function.</summary>
-    Gaussian,
+    Gaussian = 3,
 
     /// <summary>The optimal linear estimator and a threshold.</summary>
-    Linear,
+    Linear = 4,
 
     /// <summary>Wiener deconvolution and a threshold.</summary>
-    Wiener,
+    Wiener = 5,
 
     /// <summary>Richardson-Lucy deconvolution and a threshold.</summary>
-    RichardsonLucy,
+    RichardsonLucy = 6,
 
     /// <summary>The light around each site and a threshold.</summary>
-    Sum,
+    Sum = 7,
 }

@@ -9,23 +9,23 @@ public readonly record struct SiteIndex(int I, int J);
 public readonly record struct Site
 {
     /// <summary>Null for <see cref="Geometry.Free"/>.</summary>
-    public SiteIndex? Index { get; init; }
+    public SiteIndex? Index { get; internal init; }
 
     /// <summary>Its position in this frame.</summary>
-    public PointPx PositionPx { get; init; }
+    public PointPx PositionPx { get; internal init; }
 
     /// <summary>The one-sigma error of a position that was fitted freely.</summary>
-    public PointPx? PositionErrorPx { get; init; }
+    public PointPx? PositionErrorPx { get; internal init; }
 
     /// <summary>The best guess; null where the site cannot be measured.</summary>
-    public bool? Occupied { get; init; }
+    public bool? Occupied { get; internal init; }
 
     /// <summary>That the site holds an atom; null for methods that give none.</summary>
-    public double? Probability { get; init; }
+    public double? Probability { get; internal init; }
 
     /// <summary>Its fitted light.</summary>
-    public double Photoelectrons { get; init; }
+    public double Photoelectrons { get; internal init; }
 
     /// <summary>Anything else worth knowing.</summary>
-    public QualityFlags Flags { get; init; }
+    public QualityFlags Flags { get; internal init; }
 }

@@ -11,7 +11,7 @@ public sealed record Wavefront
     internal const int TermCount = 8;
 
     /// <summary>The paper's Zernike table. It gives no angles; here all lie along the chain.</summary>
-    public static Wavefront Paper { get; } = new() { Defocus = 0.016, AstigmatismX = 0.048, ComaX = -0.007, TrefoilX = -0.025, Spherical = 0.013 };
+    internal static Wavefront Paper { get; } = new() { Defocus = 0.016, AstigmatismX = 0.048, ComaX = -0.007, TrefoilX = -0.025, Spherical = 0.013 };
 
     /// <summary>Orders (2, 0).</summary>
     public double Defocus { get; init; }

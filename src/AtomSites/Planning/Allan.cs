@@ -3,9 +3,16 @@ using MathNet.Numerics.Distributions;
 namespace AtomSites;
 
 /// <summary>The Allan deviation at one averaging time.</summary>
-/// <param name="Frames">The consecutive frames averaged.</param>
-/// <param name="Deviation">In the unit of the positions.</param>
-public readonly record struct AllanPoint(int Frames, Measured Deviation);
+public readonly record struct AllanPoint
+{
+    internal AllanPoint(int frames, Measured deviation) => (Frames, Deviation) = (frames, deviation);
+
+    /// <summary>The consecutive frames averaged.</summary>
+    public int Frames { get; }
+
+    /// <summary>In the unit of the positions.</summary>
+    public Measured Deviation { get; }
+}
 
 /// <summary>How far averaging improves a measured position before drift takes over.</summary>
 public static class Allan

@@ -31,9 +31,11 @@ public static class Planner
 
     /// <summary>Simulates and analyses frames at one exposure after another, to find the shortest that reaches a fidelity, to about 10%.</summary>
     /// <param name="fidelity">As in <see cref="FidelityPoint"/>: from 0.5 to 0.9999.</param>
-    /// <param name="progress">Told each exposure as it is tried.</param>
     /// <exception cref="AtomSitesException">An input is out of range, or the apparatus has no traps.</exception>
-    public static ExposureSearch ShortestExposure(PlanInputs inputs, double fidelity, IProgress<string>? progress = null)
+    public static ExposureSearch ShortestExposure(PlanInputs inputs, double fidelity) => ShortestExposure(inputs, fidelity, progress: null);
+
+    /// <param name="progress">Told each exposure as it is tried.</param>
+    internal static ExposureSearch ShortestExposure(PlanInputs inputs, double fidelity, IProgress<string>? progress)
     {
         ArgumentNullException.ThrowIfNull(inputs);
         PlanInputs.Require(fidelity, 0.5, 0.9999, "wanted fidelity");

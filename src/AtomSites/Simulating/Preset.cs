@@ -4,22 +4,22 @@ namespace AtomSites;
 public enum Preset
 {
     /// <summary>Alberti et al.'s chain of caesium atoms: NA 0.228, an EMCCD, 1300 photoelectrons.</summary>
-    Paper,
+    Paper = 0,
 
     /// <summary>A quantum gas microscope whose spacing is a little below the Abbe radius.</summary>
-    Square,
+    Square = 1,
 
     /// <summary>A square lattice whose spacing is two thirds of the Abbe radius.</summary>
-    ShortSpacing,
+    ShortSpacing = 2,
 
     /// <summary>A triangular lattice on a plain CCD.</summary>
-    Triangular,
+    Triangular = 3,
 
     /// <summary>An 8 x 8 tweezer array with few photons.</summary>
-    Tweezers,
+    Tweezers = 4,
 
     /// <summary>A crystal of eight ions, without a lattice.</summary>
-    Ions,
+    Ions = 5,
 }
 
 /// <summary>The true models of the presets.</summary>

@@ -1,21 +1,54 @@
 namespace AtomSites;
 
 /// <summary>A simulated frame and what it really shows.</summary>
-/// <param name="Frame">The raw counts.</param>
-/// <param name="Truth">The atoms in it.</param>
-public sealed record SimulatedFrame(Frame Frame, FrameTruth Truth);
+public sealed record SimulatedFrame
+{
+    internal SimulatedFrame(Frame frame, FrameTruth truth) => (Frame, Truth) = (frame, truth);
+
+    /// <summary>The raw counts.</summary>
+    public Frame Frame { get; }
+
+    /// <summary>The atoms in it.</summary>
+    public FrameTruth Truth { get; }
+}
 
 /// <summary>What a simulated frame really shows.</summary>
-/// <param name="Frame">Its number, from 0.</param>
-/// <param name="Atoms">The atoms at the start of the exposure; on a chain, in order.</param>
-/// <param name="DriftPx">How far the traps have moved in the stored image.</param>
-/// <param name="SiteCount">The sites that could have been loaded.</param>
-public sealed record FrameTruth(int Frame, IReadOnlyList<TrueAtom> Atoms, PointPx DriftPx, int SiteCount);
+public sealed record FrameTruth
+{
+    internal FrameTruth(int frame, IReadOnlyList<TrueAtom> atoms, PointPx driftPx, int siteCount) =>
+        (Frame, Atoms, DriftPx, SiteCount) = (frame, atoms, driftPx, siteCount);
+
+    /// <summary>Its number, from 0.</summary>
+    public int Frame { get; }
+
+    /// <summary>The atoms at the start of the exposure; on a chain, in order.</summary>
+    public IReadOnlyList<TrueAtom> Atoms { get; }
+
+    /// <summary>How far the traps have moved in the stored image.</summary>
+    public PointPx DriftPx { get; }
+
+    /// <summary>The sites that could have been loaded.</summary>
+    public int SiteCount { get; }
+}
 
 /// <summary>One simulated atom.</summary>
-/// <param name="Index">Its site; for spots and free emitters, I is their number.</param>
-/// <param name="PositionPx">Its place in the stored image.</param>
-/// <param name="Photoelectrons">The light expected from it at that place, before shot noise.</param>
-/// <param name="Lost">Whether it left during the exposure.</param>
-/// <param name="HoppedTo">The site it moved to during the exposure, if any.</param>
-public readonly record struct TrueAtom(SiteIndex Index, PointPx PositionPx, double Photoelectrons, bool Lost = false, SiteIndex? HoppedTo = null);
+public readonly record struct TrueAtom
+{
+    internal TrueAtom(SiteIndex index, PointPx positionPx, double photoelectrons, bool lost, SiteIndex? hoppedTo) =>
+        (Index, PositionPx, Photoelectrons, Lost, HoppedTo) = (index, positionPx, photoelectrons, lost, hoppedTo);
+
+    /// <summary>Its site; for spots and free emitters, I is their number.</summary>
+    public SiteIndex Index { get; }
+
+    /// <summary>Its place in the stored image.</summary>
+    public PointPx PositionPx { get; }
+
+    /// <summary>The light expected from it at that place, before shot noise.</summary>
+    public double Photoelectrons { get; }
+
+    /// <summary>Whether it left during the exposure.</summary>
+    public bool Lost { get; }
+
+    /// <summary>The site it moved to during the exposure, if any.</summary>
+    public SiteIndex? HoppedTo { get; }
+}

@@ -48,7 +48,7 @@ public sealed class Simulator
     public IEnumerable<Frame> Frames(int frames) => Run(frames).Select(simulated => simulated.Frame);
 
     /// <summary>The truth of <see cref="Run"/> alone, without the cost of making the frames.</summary>
-    public IEnumerable<FrameTruth> Truths(int frames) => Scenes(frames).Select(scene => scene.Truth);
+    internal IEnumerable<FrameTruth> Truths(int frames) => Scenes(frames).Select(scene => scene.Truth);
 
     /// <summary>Frames with the shutter closed.</summary>
     public IEnumerable<Frame> Darks(int frames) => Empty(frames, Draw.Dark, Array.ConvertAll(background, all => Math.Min(all, (float)Options.DarkElectrons)));

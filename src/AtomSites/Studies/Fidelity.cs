@@ -1,33 +1,22 @@
 namespace AtomSites;
 
-/// <summary>A probability with its 95% interval.</summary>
-/// <param name="Value">The best estimate; null where the data give only a bound.</param>
-/// <param name="Low">The lower end of the interval.</param>
-/// <param name="High">The upper end.</param>
-public readonly record struct Rate(double? Value, double Low, double High)
-{
-    /// <summary>A share of independent trials, with Wilson's interval.</summary>
-    internal static Rate Of(double events, double trials)
-    {
-        const double Z = 1.96;
-        if (!(trials > 0))
-        {
-            return new Rate(null, 0, 1);
-        }
-
-        double share = Math.Min(events / trials, 1), pull = Z * Z / trials;
-        double centre = (share + pull / 2) / (1 + pull), half = Math.Sqrt(pull * (share * (1 - share) + pull / 4)) / (1 + pull);
-        return new Rate(share, Math.Clamp(centre - half, 0, share), Math.Clamp(centre + half, share, 1));
-    }
-}
-
 /// <summary>What repeated exposures of the same atoms say about the imaging.</summary>
-/// <param name="Missed">The chance that an occupied site is read as empty.</param>
-/// <param name="Invented">The chance that an empty site is read as occupied.</param>
-/// <param name="Loss">The chance that an atom is gone by the next exposure.</param>
-/// <param name="Hopping">The chance that an atom is on another site by the next exposure.</param>
-public sealed record Fidelity(Rate Missed, Rate Invented, Rate Loss, Rate Hopping)
+public sealed record Fidelity
 {
+    internal Fidelity(Rate missed, Rate invented, Rate loss, Rate hopping) => (Missed, Invented, Loss, Hopping) = (missed, invented, loss, hopping);
+
+    /// <summary>The chance that an occupied site is read as empty.</summary>
+    public Rate Missed { get; }
+
+    /// <summary>The chance that an empty site is read as occupied.</summary>
+    public Rate Invented { get; }
+
+    /// <summary>The chance that an atom is gone by the next exposure.</summary>
+    public Rate Loss { get; }
+
+    /// <summary>The chance that an atom is on another site by the next exposure.</summary>
+    public Rate Hopping { get; }
+
     /// <summary>The loads of atoms that were used.</summary>
     public int Loads { get; internal init; }
 
@@ -56,9 +45,12 @@ public sealed record Fidelity(Rate Missed, Rate Invented, Rate Loss, Rate Hoppin
     /// <param name="calibration">The one the frames were located with.</param>
     /// <param name="results">Each load's exposures in a row, failed ones too.</param>
     /// <param name="exposuresPerLoad">Three or more separate all four rates; two give the loss, and bounds on the rest.</param>
-    /// <param name="newestFirst">Whether each load's exposures are stored in reverse, as in fast kinetics.</param>
     /// <exception cref="AtomSitesException">The frames do not show the same atoms repeatedly.</exception>
-    public static Fidelity Measure(Calibration calibration, IEnumerable<FrameResult> results, int exposuresPerLoad, bool newestFirst = false)
+    public static Fidelity Measure(Calibration calibration, IEnumerable<FrameResult> results, int exposuresPerLoad) =>
+        Measure(calibration, results, exposuresPerLoad, newestFirst: false);
+
+    /// <param name="newestFirst">Whether each load's exposures are stored in reverse, as in fast kinetics.</param>
+    internal static Fidelity Measure(Calibration calibration, IEnumerable<FrameResult> results, int exposuresPerLoad, bool newestFirst)
     {
         ArgumentNullException.ThrowIfNull(calibration);
         ArgumentNullException.ThrowIfNull(results);

@@ -5,12 +5,23 @@ using MathNet.Numerics.Statistics;
 namespace AtomSites;
 
 /// <summary>All methods side by side: on a simulation of a calibration, where the truth is known, and on the user's frames.</summary>
-/// <param name="Scores">One for each method that suits the geometry, <see cref="Method.Bayes"/> first.</param>
-/// <param name="SimulatedFrames">The frames simulated.</param>
-/// <param name="SimulatedFilling">The share of their sites that held an atom.</param>
-/// <param name="Frames">The user's frames that were analysed.</param>
-public sealed record MethodComparison(IReadOnlyList<MethodScore> Scores, int SimulatedFrames, double SimulatedFilling, int Frames)
+public sealed record MethodComparison
 {
+    internal MethodComparison(IReadOnlyList<MethodScore> scores, int simulatedFrames, double simulatedFilling, int frames) =>
+        (Scores, SimulatedFrames, SimulatedFilling, Frames) = (scores, simulatedFrames, simulatedFilling, frames);
+
+    /// <summary>One for each method that suits the geometry, <see cref="Method.Bayes"/> first.</summary>
+    public IReadOnlyList<MethodScore> Scores { get; }
+
+    /// <summary>The frames simulated.</summary>
+    public int SimulatedFrames { get; }
+
+    /// <summary>The share of their sites that held an atom.</summary>
+    public double SimulatedFilling { get; }
+
+    /// <summary>The user's frames that were analysed.</summary>
+    public int Frames { get; }
+
     private const int Batches = 10, NeighbourhoodSites = 4;
 
     /// <summary>Runs every method.</summary>

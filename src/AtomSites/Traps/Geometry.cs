@@ -4,17 +4,17 @@ namespace AtomSites;
 public enum Geometry
 {
     /// <summary>A one-dimensional lattice.</summary>
-    Chain,
+    Chain = 0,
 
     /// <summary>A square lattice, fitted as a general oblique one.</summary>
-    Square,
+    Square = 1,
 
     /// <summary>A triangular lattice, fitted as a general oblique one.</summary>
-    Triangular,
+    Triangular = 2,
 
     /// <summary>Fixed traps anywhere, such as tweezers.</summary>
-    Spots,
+    Spots = 3,
 
     /// <summary>No traps: continuous positions, as in an ion crystal.</summary>
-    Free,
+    Free = 4,
 }

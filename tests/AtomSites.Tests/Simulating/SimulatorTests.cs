@@ -36,7 +36,8 @@ public class SimulatorTests
             LossProbability = 0,
             Camera = new(CameraKind.Ccd, 100, 1, 1),
         }).ToCalibration();
-        (Frame frame, FrameTruth truth) = new Simulator(calibration, new() { Pattern = [new(23, 0)] }).Run(1).Single();
+        SimulatedFrame shot = new Simulator(calibration, new() { Pattern = [new(23, 0)] }).Run(1).Single();
+        (Frame frame, FrameTruth truth) = (shot.Frame, shot.Truth);
         double[] light = Light(calibration, frame);
         double[] summed = [.. Enumerable.Range(5, calibration.SignalWidth - 10).Select(along =>
             Enumerable.Range(0, 41).Select(line => calibration.Axis!.Pixel(along, line)).Sum(pixel => light[pixel.Y * frame.Width + pixel.X]))];

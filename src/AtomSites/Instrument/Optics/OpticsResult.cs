@@ -1,51 +1,36 @@
 namespace AtomSites;
 
-/// <summary>Optional knowledge for <see cref="OpticsAnalysis"/>.</summary>
-public sealed record OpticsOptions
+/// <summary>One Zernike coefficient.</summary>
+public sealed record ZernikeTerm
 {
-    /// <summary>The wavelength of the fluorescence; null for the calibration's.</summary>
-    public double? WavelengthNm { get; init; }
+    internal ZernikeTerm(string name, Measured rmsWaves, bool signKnown) => (Name, RmsWaves, SignKnown) = (name, rmsWaves, signKnown);
 
-    /// <summary>One pixel in the object plane; null for the calibration's.</summary>
-    public double? PixelNm { get; init; }
+    /// <summary>As in <see cref="Wavefront"/>.</summary>
+    public string Name { get; }
 
-    /// <summary>The atoms' RMS thermal motion, along a chain or in the plane. Null leaves it to the fit, which widens the intervals.</summary>
-    public double? ThermalBlurPx { get; init; }
+    /// <summary>The coefficient, or its size if the sign is not known.</summary>
+    public Measured RmsWaves { get; }
 
-    /// <summary>
-    /// For a PSF stacked on positions from elsewhere: their RMS error, whose blur is taken out as in the paper's last appendix.
-    /// Null corrects a chain's LSF for its own stacking, and leaves any other PSF as it is.
-    /// </summary>
-    public double? LocalisationBlurPx { get; init; }
-
-    /// <summary>The most threads to use; null for all cores. The result does not depend on it.</summary>
-    public int? Threads { get; init; }
+    /// <summary>Whether the image can tell its sign.</summary>
+    public bool SignKnown { get; }
 }
 
-/// <summary>One Zernike coefficient.</summary>
-/// <param name="Name">As in <see cref="Wavefront"/>.</param>
-/// <param name="RmsWaves">The coefficient, or its size if the sign is not known.</param>
-/// <param name="SignKnown">Whether the image can tell its sign.</param>
-public sealed record ZernikeTerm(string Name, Measured RmsWaves, bool SignKnown);
-
 /// <summary>One point of a measured curve, with the fitted optics and with perfect ones of the same aperture.</summary>
-/// <param name="X">The distance in pixels, or the frequency per pixel.</param>
-/// <param name="Measured">From the calibration.</param>
-/// <param name="Fitted">From the Zernike fit.</param>
-/// <param name="Ideal">Without aberrations or thermal blur.</param>
-public readonly record struct OpticsPoint(double X, double Measured, double Fitted, double Ideal);
-
-/// <summary>The optics on one part of the field.</summary>
-/// <param name="CentrePx">Its centre in the stored image.</param>
-/// <param name="FwhmPx">The full width at half height.</param>
-/// <param name="RelativePeak">The PSF's height over that of the field's mean PSF.</param>
-/// <param name="Strehl">The Strehl ratio.</param>
-/// <param name="ComaXWaves">Coma along x, or along a chain.</param>
-/// <param name="ComaYWaves">Coma along y; null for a chain.</param>
-/// <param name="Isoplanatic">Whether it belongs to the largest connected region in which one PSF serves to 5% of its peak.</param>
-public sealed record OpticsPatch(PointPx CentrePx, double FwhmPx, double RelativePeak, Measured Strehl, Measured ComaXWaves, Measured? ComaYWaves, bool Isoplanatic)
+public readonly record struct OpticsPoint
 {
-    internal Psf? Psf { get; init; }
+    internal OpticsPoint(double x, double measured, double fitted, double ideal) => (X, Measured, Fitted, Ideal) = (x, measured, fitted, ideal);
+
+    /// <summary>The distance in pixels, or the frequency per pixel.</summary>
+    public double X { get; }
+
+    /// <summary>From the calibration.</summary>
+    public double Measured { get; }
+
+    /// <summary>From the Zernike fit.</summary>
+    public double Fitted { get; }
+
+    /// <summary>Without aberrations or thermal blur.</summary>
+    public double Ideal { get; }
 }
 
 /// <summary>What a calibration's PSF says about the microscope. Values that need the wavelength and the pixel size are null without them.</summary>
