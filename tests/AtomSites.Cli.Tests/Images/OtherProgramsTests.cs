@@ -93,8 +93,19 @@ public sealed class OtherProgramsTests(PythonFiles files) : IClassFixture<Python
     [Fact]
     public void Pixels_in_other_files_are_not_fetched()
     {
-        Assert.Contains("other files", Assert.Throws<AtomSitesException>(() => ImageFile.Open(files["elsewhere.h5"])).Message, StringComparison.Ordinal);
+        Assert.All(["elsewhere.h5", "virtual.h5"],
+            name => Assert.Contains("other files", Assert.Throws<AtomSitesException>(() => ImageFile.Open(files[name])).Message, StringComparison.Ordinal));
         Assert.Contains("no array", Assert.Throws<AtomSitesException>(() => ImageFile.Open(files["elsewhere.h5"], new() { Dataset = "link" })).Message, StringComparison.Ordinal);
+    }
+
+    [Theory]
+    [InlineData("earliest")]
+    [InlineData("latest")]
+    public void A_file_that_a_chain_of_links_leads_to_is_not_opened(string version)
+    {
+        // The HDF5 library keeps a linked file open, which this lock would run into.
+        using ImageFile linking = ImageFile.Open(files[$"links-{version}.h5"], new() { Dataset = "own" });
+        Assert.Null(Record.Exception(() => File.Open(files[$"target-{version}.h5"], FileMode.Open, FileAccess.ReadWrite, FileShare.None).Dispose()));
     }
 
     [Fact]

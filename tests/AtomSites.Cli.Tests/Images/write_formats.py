@@ -149,6 +149,18 @@ def write_hdf5() -> None:
         file["link"] = h5py.ExternalLink(str(FOLDER / "shot.h5"), "images")
         file["self"] = h5py.SoftLink("/self")
         file.create_dataset("stored", STACK.shape, "u2", external=[(str(FOLDER / "flat.npy"), 128, STACK.nbytes)])
+    for version in ("earliest", "latest"):
+        target = str(FOLDER / f"target-{version}.h5")
+        with h5py.File(target, "w") as file:
+            file["images"] = STACK + 1
+        with h5py.File(expect(f"links-{version}.h5", STACK), "w", libver=version) as file:
+            file["own"], file["alias"] = STACK, h5py.SoftLink("/own")
+            file.create_group("group", track_order=True)["outside"] = h5py.ExternalLink(target, "images")
+            file["detour"] = h5py.SoftLink("/group/outside")
+    with h5py.File(FOLDER / "virtual.h5", "w") as file:
+        layout = h5py.VirtualLayout(STACK.shape, "u2")
+        layout[:] = h5py.VirtualSource(target, "images", STACK.shape)
+        file.create_virtual_dataset("images", layout)
 
 
 def write_archives() -> None:

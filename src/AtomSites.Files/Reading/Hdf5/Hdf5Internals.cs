@@ -17,7 +17,7 @@ internal static class Hdf5Internals
 
     /// <summary>The identifiers of its filters, in the order of writing.</summary>
     public static ushort[] Filters(NativeDataset dataset) => Get(dataset, "InternalFilterPipeline") is object pipeline
-        ? [.. ((IEnumerable)Get(pipeline, "FilterDescriptions")!).Cast<object>().Select(filter => (ushort)Get(filter, "Identifier")!)] : [];
+        ? [.. Each(Get(pipeline, "FilterDescriptions")).Select(filter => (ushort)Get(filter, "Identifier")!)] : [];
 
     /// <summary>Where the object's header is, which object references hold.</summary>
     public static ulong Address(IH5Object item) => (ulong)Get(Get(item, "Reference")!, "Value")!;
@@ -36,22 +36,41 @@ internal static class Hdf5Internals
         return bigEndian;
     }
 
-    /// <summary>The members of a group that are stored in this file.</summary>
+    /// <summary>
+    /// The members of a group that are hard links. A soft link only renames one of those, or leads to an external link,
+    /// and the library would open the file that it names.
+    /// </summary>
     public static IEnumerable<IH5Object> OwnChildren(NativeGroup group)
     {
-        List<object> messages = [.. ((IEnumerable)Get(Get(group, "Header")!, "HeaderMessages")!).Cast<object>().Select(message => Get(message, "Data")!)];
-        if (messages.Find(message => message.GetType().Name == "LinkInfoMessage") is not object info)
-        {
-            // A group of the old kind has no external links of its own.
-            return group.Children().Where(child => child is NativeObject && Get(child, "Context") == Get(group, "Context"));
-        }
-
-        IEnumerable<object> links = (ulong)Get(info, "BTree2NameIndexAddress")! is ulong.MaxValue or uint.MaxValue
-            ? messages.Where(message => message.GetType().Name == "LinkMessage")
-            : ((IEnumerable)Call(group, "EnumerateLinkMessagesFromLinkInfoMessage", info)).Cast<object>();
-        return links.Where(link => Get(link, "LinkType")!.ToString() == "Hard").ToList()
-            .Select(link => (IH5Object)Call(Call(group, "GetObjectReference", link, default(H5LinkAccess)), "Dereference"));
+        List<object> messages = [.. Each(Get(Get(group, "Header")!, "HeaderMessages")).Select(message => Get(message, "Data")!)];
+        IEnumerable<object> references = messages.Find(message => Is(message, "LinkInfoMessage")) is object info ? LinkedIn(group, info, messages)
+            : messages.Find(message => Is(message, "SymbolTableMessage")) is object table ? ListedIn(group, table)
+            : throw new InvalidDataException("a group has no list of its members");
+        return references.ToList().Select(reference => (IH5Object)Call(reference, "Dereference"));
     }
+
+    /// <summary>Since HDF5 1.8, a group's links are among its header's messages or, if they are many, in a tree.</summary>
+    private static IEnumerable<object> LinkedIn(NativeGroup group, object info, List<object> messages)
+    {
+        IEnumerable<object> links = (ulong)Get(info, "BTree2NameIndexAddress")! is ulong.MaxValue or uint.MaxValue
+            ? messages.Where(message => Is(message, "LinkMessage"))
+            : Each(Call(group, "EnumerateLinkMessagesFromLinkInfoMessage", info));
+        return links.Where(link => Get(link, "LinkType")!.ToString() == "Hard").Select(link => Call(group, "GetObjectReference", link, default(H5LinkAccess)));
+    }
+
+    /// <summary>The older kind of group, which h5py still writes by default, has a symbol table.</summary>
+    private static IEnumerable<object> ListedIn(NativeGroup group, object table)
+    {
+        Type decoder = table.GetType().GetMethod("GetBTree1", Any)!.GetParameters()[0].ParameterType;
+        object tree = Call(table, "GetBTree1", typeof(NativeGroup).GetMethod("DecodeGroupKey", Any)!.CreateDelegate(decoder, group));
+        return Each(Call(group, "EnumerateSymbolTableNodes", tree)).SelectMany(node => Each(Get(node, "GroupEntries")))
+            .Where(entry => !Is(Get(entry, "ScratchPad"), "SymbolicLinkScratchPad"))
+            .Select(entry => Call(group, "GetObjectReferencesForSymbolTableEntry", Get(table, "LocalHeap")!, entry, default(H5LinkAccess)));
+    }
+
+    private static bool Is(object? item, string typeName) => item?.GetType().Name == typeName;
+
+    private static IEnumerable<object> Each(object? list) => ((IEnumerable)list!).Cast<object>();
 
     private static object? Get(object target, string property) => target.GetType().GetProperty(property, Any)!.GetValue(target);
 
