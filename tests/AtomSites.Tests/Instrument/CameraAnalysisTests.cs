@@ -60,6 +60,20 @@ public class CameraAnalysisTests
     }
 
     [Theory]
+    [InlineData(Preset.Paper, 0.02, true)]
+    [InlineData(Preset.Paper, 0.9, false)]
+    [InlineData(Preset.Square, 0.5, false)]
+    [InlineData(Preset.ShortSpacing, 0.5, false)]
+    public void The_light_between_dense_atoms_is_not_taken_for_the_registers_tail(Preset preset, double filling, bool excessNoiseIsMeasured)
+    {
+        var simulator = new Simulator(preset.ToCalibration(), new() { ExposuresPerLoad = 4, Filling = filling });
+        CameraResult result = CameraAnalysis.Analyse(CameraKind.Emccd, new CameraFrames { Repeats = simulator.Frames(24) });
+
+        Near(simulator.Calibration.Camera.GainCountsPerElectron, result.GainCountsPerElectron, 0.06);
+        Assert.Equal(excessNoiseIsMeasured, result.Curve!.ExcessNoiseFactor is not null);
+    }
+
+    [Theory]
     [InlineData(Preset.Paper)]
     [InlineData(Preset.ShortSpacing)]
     [InlineData(Preset.Tweezers)]

@@ -6,7 +6,7 @@ namespace AtomSites;
 public static class CameraAnalysis
 {
     private const int MostHistogramPixels = 8_000_000, MostRepeatPixels = 40_000_000, MostFlatPixels = 16_000_000;
-    private const double PoorReducedChi2 = 2, PoorMisplacedShare = 0.05;
+    private const double PoorReducedChi2 = 2, PoorMisplacedShare = 0.05, MostUnevenness = 0.03;
 
     /// <summary>Does all that the given frames allow. Of a long run only the first frames are read.</summary>
     /// <exception cref="AtomSitesException">No frames were given, or they are not of the kind they were given as.</exception>
@@ -77,10 +77,11 @@ public static class CameraAnalysis
         return taken.Count > 0 ? [.. taken] : null;
     }
 
-    /// <summary>From the histogram between the atoms. Their faint wings bend its tail a little, which the interval allows for.</summary>
+    /// <summary>From the histogram between the atoms. Their wings raise it by about the unevenness, so a dense cloud gives none.</summary>
     private static Measured? TailGain(Frame[]? repeats, CameraModel? rough) => repeats is not null && rough is not null && CameraModel.Multiplies(rough.Kind)
-        && DarkHistogram.Fit(QuietPixels.Of(repeats, rough.HotPixels), 0, repeats[0].File, rough.Kind, null).GainCountsPerElectron is { } gain
-        ? Measured.FromSigma(gain.Value, double.Hypot(gain.Sigma, 0.01 * gain.Value)) : null;
+        && QuietPixels.Of(repeats, rough.HotPixels) is { Unevenness: < MostUnevenness } quiet
+        && DarkHistogram.Fit(quiet.Counts, 0, repeats[0].File, rough.Kind, null).GainCountsPerElectron is { } gain
+        ? Measured.FromSigma(gain.Value, double.Hypot(gain.Sigma, Math.Max(0.01, quiet.Unevenness) * gain.Value)) : null;
 
     private static Measured? Ratio(Measured? above, Measured? below) => above is { } a && below is { } b
         ? Measured.FromSigma(a.Value / b.Value, double.Hypot(a.Sigma, a.Value * b.Sigma / b.Value) / b.Value) : null;
