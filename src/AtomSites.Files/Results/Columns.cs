@@ -54,7 +54,7 @@ internal static class Columns
             atoms += site.Occupied == true ? 1 : 0;
         }
 
-        return (frame.Flags & (QualityFlags.Unreadable | QualityFlags.FrameSize)) == 0 ? atoms : null;
+        return frame.WasAnalysed ? atoms : null;
     }
 
     /// <summary>Rounded, since merged shards reach it by other sums than one run, which differ in the last bit.</summary>

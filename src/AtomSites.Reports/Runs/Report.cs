@@ -72,7 +72,7 @@ public sealed class Report
     internal void Add(Frame? frame, FrameResult result)
     {
         run.Add(result);
-        if (frame is not null && RunTally.WasAnalysed(result))
+        if (frame is not null && result.WasAnalysed)
         {
             sample.Add(frame, result);
         }

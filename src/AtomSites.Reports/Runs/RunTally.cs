@@ -33,8 +33,6 @@ internal sealed class RunTally(Calibration calibration)
 
     public long Files { get; private set; }
 
-    public static bool WasAnalysed(FrameResult result) => (result.Flags & (QualityFlags.Unreadable | QualityFlags.FrameSize)) == 0;
-
     public void Add(FrameResult result)
     {
         long frame = Summary.Frames;
@@ -45,7 +43,7 @@ internal sealed class RunTally(Calibration calibration)
         }
 
         lastFile = result.File;
-        if (!WasAnalysed(result))
+        if (!result.WasAnalysed)
         {
             return;
         }

@@ -41,6 +41,9 @@ public sealed record FrameResult
     /// <summary>The whole sites that the run's numbering had moved by at this frame. Two runs over the same frames differ in it by a constant.</summary>
     internal SiteIndex Wraps { get; init; }
 
+    /// <summary>False if it could not be read or is not of the calibrated size: it is then not known to be empty.</summary>
+    internal bool WasAnalysed => (Flags & (QualityFlags.Unreadable | QualityFlags.FrameSize)) == 0;
+
     /// <summary>The row of a frame that was not analysed.</summary>
     internal static FrameResult Failed(string file, int frame, QualityFlags cause) => new(file, frame) { Flags = cause };
 }

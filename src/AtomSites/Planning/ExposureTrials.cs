@@ -82,10 +82,10 @@ internal sealed class ExposureTrials(PlannedApparatus apparatus, PlanInputs inpu
             (right, judged) = chain ? (right + score.FramesRight, judged + score.Frames) : (right + Math.Max(0, score.Sites - score.SitesWrong), judged + score.Sites);
         }
 
-        // Wilson's interval. In the plane an atom put on the next site is two errors at once, so only half the sites count as independent.
-        double trials = chain ? judged : judged / 2, share = right / judged, z2 = 1.96 * 1.96 / trials;
-        double middle = (share + z2 / 2) / (1 + z2), half = Math.Sqrt(z2 * (share * (1 - share) + z2 / 4)) / (1 + z2), survival = Survival(seconds);
-        tried.Add(new FidelityPoint(seconds, new Measured(share, middle - half, middle + half).Map(value => value * survival)));
+        // In the plane an atom put on the next site is two errors at once, so only half the sites count as independent.
+        Rate share = chain ? Rate.Of(right, judged) : Rate.Of(right / 2, judged / 2);
+        double survival = Survival(seconds);
+        tried.Add(new FidelityPoint(seconds, new Measured(share.Value ?? 0, share.Low, share.High).Map(value => value * survival)));
         return tried[^1].Fidelity.Value >= wanted;
     }
 

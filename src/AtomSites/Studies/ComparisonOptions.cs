@@ -18,6 +18,6 @@ public sealed record ComparisonOptions
     /// <summary>The most threads to use; null for all cores. Only the times depend on it.</summary>
     public int? Threads { get; init; }
 
-    /// <summary>Told the name of each method as it begins.</summary>
+    /// <summary>Told each step as it begins.</summary>
     public IProgress<string>? Progress { get; init; }
 }

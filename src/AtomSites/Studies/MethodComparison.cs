@@ -7,6 +7,8 @@ namespace AtomSites;
 /// <summary>All methods side by side: on a simulation of a calibration, where the truth is known, and on the user's frames.</summary>
 public sealed record MethodComparison
 {
+    private const int Batches = 10, NeighbourhoodSites = 4;
+
     internal MethodComparison(IReadOnlyList<MethodScore> scores, int simulatedFrames, double simulatedFilling, int frames) =>
         (Scores, SimulatedFrames, SimulatedFilling, Frames) = (scores, simulatedFrames, simulatedFilling, frames);
 
@@ -21,8 +23,6 @@ public sealed record MethodComparison
 
     /// <summary>The user's frames that were analysed.</summary>
     public int Frames { get; }
-
-    private const int Batches = 10, NeighbourhoodSites = 4;
 
     /// <summary>Runs every method.</summary>
     /// <param name="calibration">The model that is simulated, and that every method is given.</param>
@@ -46,7 +46,7 @@ public sealed record MethodComparison
 
         Locator LocatorOf(Method method) => new(calibration, new LocatorOptions { Method = method, AmplitudeRange = options.AmplitudeRange, Threads = options.Threads });
         FrameResult[] reference = [.. LocatorOf(Method.Bayes).Locate(frames)];
-        int analysed = reference.Count(result => (result.Flags & (QualityFlags.FrameSize | QualityFlags.Unreadable)) == 0);
+        int analysed = reference.Count(result => result.WasAnalysed);
         if (frames.Count > 0 && analysed == 0)
         {
             throw new AtomSitesException($"{frames[0].File}: no frame can be analysed with this calibration. Check that it was made from frames of this size.");
@@ -72,7 +72,7 @@ public sealed record MethodComparison
 
         return new MethodComparison([.. trials.Select(trial =>
         {
-            options.Progress?.Report(trial.Locator.Options.Method.ToString());
+            options.Progress?.Report("your frames");
             FrameResult[] results = trial == trials[0] ? reference : [.. trial.Locator.Locate(frames)];
             return analysed == 0 ? trial.Score() : trial.Score() with
             {

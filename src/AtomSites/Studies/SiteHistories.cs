@@ -11,7 +11,6 @@ internal sealed class SiteHistories(Calibration calibration, int exposuresPerLoa
     public const int LongestWindow = 8, Kinds = 2 << LongestWindow, EnoughLoads = 10;
 
     private const int GroupCount = 32, TileSites = 8, ChainTileSites = 64, StepsKept = 10_000;
-    private const QualityFlags Unusable = QualityFlags.Unreadable | QualityFlags.FrameSize | QualityFlags.Unresolved;
 
     private readonly List<FrameResult> window = [];
     private readonly double[][] byLoad = NewGroups(), byTile = NewGroups();
@@ -54,7 +53,7 @@ internal sealed class SiteHistories(Calibration calibration, int exposuresPerLoa
         }
 
         // Frames rejected for their fit stay in: loss and hopping spoil a fit, so leaving them out would hide both.
-        if (window.TrueForAll(frame => (frame.Flags & Unusable) == 0))
+        if (window.TrueForAll(frame => frame.WasAnalysed && !frame.Flags.HasFlag(QualityFlags.Unresolved)))
         {
             (Loads, lastLoadUsed) = (Loads + (load == lastLoadUsed ? 0 : 1), load);
             Count(newestFirst ? [.. Enumerable.Reverse(window)] : window);
