@@ -28,7 +28,7 @@ internal static class Program
         {
             foreach (string message in mistakes)
             {
-                error.WriteLine($"error: {message}");
+                error.WriteLine($"error: {Terminal.Printable(message)}");
             }
 
             string name = call.CommandResult.Command is RootCommand ? "" : call.CommandResult.Command.Name + " ";
@@ -42,7 +42,7 @@ internal static class Program
         }
         catch (Exception failure)
         {
-            error.WriteLine($"error: {Explain(failure)}");
+            error.WriteLine($"error: {Terminal.Printable(Explain(failure))}");
             return ExitStatus.Failed;
         }
     }

@@ -62,9 +62,7 @@ internal sealed class InfoCommand : ICliCommand
         InputSet images = inputs.Inputs(call);
         int most = call.GetValue(all) ? int.MaxValue : MostListed, described = 0, problems = 0;
 
-        // Names and globals come from the file, and must not reach the terminal as control codes.
-        void Print(IEnumerable<(string Label, string Text)> lines) =>
-            lines.ToList().ForEach(line => terminal.Say($"  {line.Label,-9} {string.Concat(line.Text.Select(letter => char.IsControl(letter) ? ' ' : letter))}"));
+        void Print(IEnumerable<(string Label, string Text)> lines) => lines.ToList().ForEach(line => terminal.Say($"  {line.Label,-9} {line.Text.ReplaceLineEndings(" ")}"));
 
         foreach (string path in images.Files)
         {

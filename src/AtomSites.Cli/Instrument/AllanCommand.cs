@@ -12,10 +12,10 @@ internal sealed class AllanCommand : ICliCommand
 
     private readonly AnalysisOutput output = new("allan");
     private readonly Argument<string> table = new("TABLE") { Description = "The atoms.csv that 'locate' wrote, or any CSV table with a column x_px." };
-    private readonly Option<double?> interval = AnalysisOutput.Number("--interval-s", "The time from one frame to the next.");
-    private readonly Option<double?> pixel = AnalysisOutput.Number("--pixel-nm", "One pixel in the object plane.");
-    private readonly Option<double?> mass = AnalysisOutput.Number("--mass-u", "For force sensing: the ion's mass in atomic units.");
-    private readonly Option<double?> trap = AnalysisOutput.Number("--trap-hz", "For force sensing: the trap's frequency along the displacement.");
+    private readonly Option<double?> interval = OptionValues.Number("--interval-s", "The time from one frame to the next.");
+    private readonly Option<double?> pixel = OptionValues.Number("--pixel-nm", "One pixel in the object plane.");
+    private readonly Option<double?> mass = OptionValues.Number("--mass-u", "For force sensing: the ion's mass in atomic units.");
+    private readonly Option<double?> trap = OptionValues.Number("--trap-hz", "For force sensing: the trap's frequency along the displacement.");
     private readonly Option<int?> atom = new("--atom") { HelpName = "N", Description = "Follow this atom, counted from 0 along the crystal, instead of the centre of all." };
 
     public int Order => 56;

@@ -10,11 +10,11 @@ internal sealed class CameraCommand : ICliCommand
     private readonly InputOptions input = new();
     private readonly AnalysisOutput output = new("camera");
     private readonly Option<CameraKind?> camera = OptionValues.Choice<CameraKind>("--camera", "The kind of sensor", required: true);
-    private readonly Option<string[]> darks = Files("--darks", "Frames with the shutter closed: another way to give IMAGES.");
-    private readonly Option<string[]> background = Files("--background", "Frames with the shutter open and no atoms, for the noise budget.");
-    private readonly Option<string[]> flats = Files("--flats", "Frames under even light, for the gain map. They need darks too.");
-    private readonly Option<string[]> repeats = Files("--repeats", "Consecutive exposures of the same atoms, for the noise curve.");
-    private readonly Option<double?> gain = AnalysisOutput.Number("--gain", "Counts per photoelectron, multiplication included, instead of the estimate.");
+    private readonly Option<string[]> darks = OptionValues.Files("--darks", "Frames with the shutter closed: another way to give IMAGES.");
+    private readonly Option<string[]> background = OptionValues.Files("--background", "Frames with the shutter open and no atoms, for the noise budget.");
+    private readonly Option<string[]> flats = OptionValues.Files("--flats", "Frames under even light, for the gain map. They need darks too.");
+    private readonly Option<string[]> repeats = OptionValues.Files("--repeats", "Consecutive exposures of the same atoms, for the noise curve.");
+    private readonly Option<double?> gain = OptionValues.Number("--gain", "Counts per photoelectron, multiplication included, instead of the estimate.");
 
     public int Order => 50;
 
@@ -34,9 +34,6 @@ internal sealed class CameraCommand : ICliCommand
         command.SetAction(Run);
         return command;
     }
-
-    private static Option<string[]> Files(string name, string description) =>
-        new(name) { HelpName = "FILES", Description = description, AllowMultipleArgumentsPerToken = true, Arity = ArgumentArity.OneOrMore };
 
     private int Run(ParseResult call)
     {

@@ -9,10 +9,10 @@ internal sealed class OpticsCommand : ICliCommand
 {
     private readonly AnalysisOutput output = new("optics");
     private readonly Option<string> calibration = OptionValues.Calibration("The calibration whose PSF is analysed.", required: true);
-    private readonly Option<double?> wavelength = AnalysisOutput.Number("--wavelength-nm", "The wavelength of the fluorescence, unless the calibration has it.");
-    private readonly Option<double?> pixel = AnalysisOutput.Number("--pixel-nm", "One pixel in the object plane, unless the calibration has it.");
-    private readonly Option<double?> thermal = AnalysisOutput.Number("--thermal-blur-px", "The atoms' RMS motion, if known. It narrows the intervals.");
-    private readonly Option<double?> localisation = AnalysisOutput.Number("--localisation-blur-px", "For a PSF that was stacked elsewhere: the RMS error of the positions, whose blur is taken out.");
+    private readonly Option<double?> wavelength = OptionValues.Number("--wavelength-nm", "The wavelength of the fluorescence, unless the calibration has it.");
+    private readonly Option<double?> pixel = OptionValues.Number("--pixel-nm", "One pixel in the object plane, unless the calibration has it.");
+    private readonly Option<double?> thermal = OptionValues.Number("--thermal-blur-px", "The atoms' RMS motion, if known. It narrows the intervals.");
+    private readonly Option<double?> localisation = OptionValues.Number("--localisation-blur-px", "For a PSF that was stacked elsewhere: the RMS error of the positions, whose blur is taken out.");
     private readonly Option<int?> threads = OptionValues.Threads();
 
     public int Order => 52;

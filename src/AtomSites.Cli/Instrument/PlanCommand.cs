@@ -11,27 +11,27 @@ internal sealed class PlanCommand : ICliCommand
     private readonly Option<Preset?> preset = OptionValues.Choice<Preset>("--preset", "The apparatus to start from, the paper's by default");
     private readonly Option<bool> outlook = new("--outlook") { Description = "Start from the paper's outlook: NA 0.92, 10 ms, and a fidelity of 0.99." };
     private readonly Option<string> calibration = OptionValues.Calibration("A measured apparatus to start from.");
-    private readonly Option<double?> fidelity = AnalysisOutput.Number("--fidelity", "Find by simulation the shortest exposure that reaches this, such as 0.99.");
+    private readonly Option<double?> fidelity = OptionValues.Number("--fidelity", "Find by simulation the shortest exposure that reaches this, such as 0.99.");
     private readonly Option<CameraKind?> camera = OptionValues.Choice<CameraKind>("--camera", "A typical camera instead of the apparatus' own");
     private readonly Option<int?> binning = new("--bin-rows") { HelpName = "N", Description = "The rows across a chain that the sensor bins." };
     private readonly Option<int?> threads = OptionValues.Threads();
 
     private readonly (Option<double?> Option, Func<PlanInputs, double, PlanInputs> Set)[] numbers =
     [
-        (AnalysisOutput.Number("--exposure-s", "The exposure time."), (inputs, x) => inputs with { ExposureSeconds = x }),
-        (AnalysisOutput.Number("--na", "The objective's numerical aperture."), (inputs, x) => inputs with { NumericalAperture = x, RmsWidthNm = null }),
-        (AnalysisOutput.Number("--wavelength-nm", "The wavelength of the fluorescence."), (inputs, x) => inputs with { WavelengthNm = x, RmsWidthNm = null }),
-        (AnalysisOutput.Number("--pixel-nm", "One pixel in the object plane."), (inputs, x) => inputs with { PixelNm = x }),
-        (AnalysisOutput.Number("--spacing-nm", "The distance between traps."), (inputs, x) => inputs with { SpacingNm = x }),
-        (AnalysisOutput.Number("--quantum-efficiency", "The sensor's, from 0 to 1."), (inputs, x) => inputs with { QuantumEfficiency = x }),
-        (AnalysisOutput.Number("--transmission", "The optics', from 0 to 1."), (inputs, x) => inputs with { Transmission = x }),
-        (AnalysisOutput.Number("--scattering-rate", "The photons an atom scatters per second."), (inputs, x) => inputs with { ScatteringRatePerSecond = x }),
-        (AnalysisOutput.Number("--light-rate", "An atom's photoelectrons per second, instead of the budget."), (inputs, x) => inputs with { PhotoelectronsPerSecond = x }),
-        (AnalysisOutput.Number("--background-rate", "Stray light and dark current, in electrons per pixel and second."), (inputs, x) => inputs with { BackgroundElectronsPerSecond = x }),
-        (AnalysisOutput.Number("--rms-width-nm", "The PSF's RMS width, for the formula."), (inputs, x) => inputs with { RmsWidthNm = x }),
-        (AnalysisOutput.Number("--drift-nm-per-s", "The speed of the traps' drift."), (inputs, x) => inputs with { DriftNmPerSecond = x }),
-        (AnalysisOutput.Number("--lifetime-s", "The atoms' lifetime in the imaging light."), (inputs, x) => inputs with { LifetimeSeconds = x }),
-        (AnalysisOutput.Number("--filling", "The share of sites occupied in the simulation."), (inputs, x) => inputs with { Filling = x }),
+        (OptionValues.Number("--exposure-s", "The exposure time."), (inputs, x) => inputs with { ExposureSeconds = x }),
+        (OptionValues.Number("--na", "The objective's numerical aperture."), (inputs, x) => inputs with { NumericalAperture = x, RmsWidthNm = null }),
+        (OptionValues.Number("--wavelength-nm", "The wavelength of the fluorescence."), (inputs, x) => inputs with { WavelengthNm = x, RmsWidthNm = null }),
+        (OptionValues.Number("--pixel-nm", "One pixel in the object plane."), (inputs, x) => inputs with { PixelNm = x }),
+        (OptionValues.Number("--spacing-nm", "The distance between traps."), (inputs, x) => inputs with { SpacingNm = x }),
+        (OptionValues.Number("--quantum-efficiency", "The sensor's, from 0 to 1."), (inputs, x) => inputs with { QuantumEfficiency = x }),
+        (OptionValues.Number("--transmission", "The optics', from 0 to 1."), (inputs, x) => inputs with { Transmission = x }),
+        (OptionValues.Number("--scattering-rate", "The photons an atom scatters per second."), (inputs, x) => inputs with { ScatteringRatePerSecond = x }),
+        (OptionValues.Number("--light-rate", "An atom's photoelectrons per second, instead of the budget."), (inputs, x) => inputs with { PhotoelectronsPerSecond = x }),
+        (OptionValues.Number("--background-rate", "Stray light and dark current, in electrons per pixel and second."), (inputs, x) => inputs with { BackgroundElectronsPerSecond = x }),
+        (OptionValues.Number("--rms-width-nm", "The PSF's RMS width, for the formula."), (inputs, x) => inputs with { RmsWidthNm = x }),
+        (OptionValues.Number("--drift-nm-per-s", "The speed of the traps' drift."), (inputs, x) => inputs with { DriftNmPerSecond = x }),
+        (OptionValues.Number("--lifetime-s", "The atoms' lifetime in the imaging light."), (inputs, x) => inputs with { LifetimeSeconds = x }),
+        (OptionValues.Number("--filling", "The share of sites occupied in the simulation."), (inputs, x) => inputs with { Filling = x }),
     ];
 
     public int Order => 54;

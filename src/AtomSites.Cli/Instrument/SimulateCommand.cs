@@ -21,24 +21,24 @@ internal sealed class SimulateCommand : ICliCommand
     private readonly Option<string> output = OptionValues.Output("frames.tif", "The frames: .tif or .npy. Their truth goes beside them, as .truth.csv.");
     private readonly Option<string> model = new("--save-calibration") { HelpName = "FILE", Description = "Also write the true calibration." };
     private readonly Option<Subject?> subject = OptionValues.Choice<Subject>("--of", "What the frames show, atoms by default");
-    private readonly Option<int> frames = Whole("--frames", 200, "The number of frames.");
-    private readonly Option<int> seed = Whole("--seed", 1, "The same seed gives the same frames.");
-    private readonly Option<int> exposures = Whole("--exposures-per-load", 1, "The consecutive frames that show the same atoms.");
+    private readonly Option<int> frames = OptionValues.Whole("--frames", 200, "The number of frames.");
+    private readonly Option<int> seed = OptionValues.Seed();
+    private readonly Option<int> exposures = OptionValues.Whole("--exposures-per-load", 1, "The consecutive frames that show the same atoms.");
     private readonly Option<string> pattern = new("--pattern") { HelpName = "SITES", Description = "The sites to load instead of random ones: 0,18,25 or, in the plane, 0:0,1:0,0:2." };
-    private readonly Option<double?> light = AnalysisOutput.Number("--photoelectrons", "The light of an atom; for flats, of a pixel (100 by default).");
+    private readonly Option<double?> light = OptionValues.Number("--photoelectrons", "The light of an atom; for flats, of a pixel (100 by default).");
     private readonly Option<bool> randomPhase = new("--random-phase") { Description = "Put the lattice at a new phase for each load." };
     private readonly Option<int?> threads = OptionValues.Threads();
 
     private readonly (Option<double?> Option, Func<SimulationOptions, double, SimulationOptions> Set)[] numbers =
     [
-        (AnalysisOutput.Number("--filling", "The chance that a site is loaded."), (options, x) => options with { Filling = x }),
-        (AnalysisOutput.Number("--cloud-radius-px", "Load only this close to the centre."), (options, x) => options with { CloudRadiusPx = x }),
-        (AnalysisOutput.Number("--loss", "The chance that an atom leaves during an exposure."), (options, x) => options with { LossProbability = x }),
-        (AnalysisOutput.Number("--hopping", "The chance that it moves to a neighbouring site."), (options, x) => options with { HopProbability = x }),
-        (AnalysisOutput.Number("--drift-px", "The RMS step of the traps from frame to frame."), (options, x) => options with { DriftPxPerFrame = x }),
-        (AnalysisOutput.Number("--intensity-noise", "The relative RMS of the laser's intensity from frame to frame."), (options, x) => options with { IntensityNoise = x }),
-        (AnalysisOutput.Number("--non-uniformity", "The relative RMS of a fixed pattern in the pixels' response."), (options, x) => options with { PixelNonUniformity = x }),
-        (AnalysisOutput.Number("--dark-electrons", "The part of the background per pixel that a closed shutter leaves."), (options, x) => options with { DarkElectrons = x }),
+        (OptionValues.Number("--filling", "The chance that a site is loaded."), (options, x) => options with { Filling = x }),
+        (OptionValues.Number("--cloud-radius-px", "Load only this close to the centre."), (options, x) => options with { CloudRadiusPx = x }),
+        (OptionValues.Number("--loss", "The chance that an atom leaves during an exposure."), (options, x) => options with { LossProbability = x }),
+        (OptionValues.Number("--hopping", "The chance that it moves to a neighbouring site."), (options, x) => options with { HopProbability = x }),
+        (OptionValues.Number("--drift-px", "The RMS step of the traps from frame to frame."), (options, x) => options with { DriftPxPerFrame = x }),
+        (OptionValues.Number("--intensity-noise", "The relative RMS of the laser's intensity from frame to frame."), (options, x) => options with { IntensityNoise = x }),
+        (OptionValues.Number("--non-uniformity", "The relative RMS of a fixed pattern in the pixels' response."), (options, x) => options with { PixelNonUniformity = x }),
+        (OptionValues.Number("--dark-electrons", "The part of the background per pixel that a closed shutter leaves."), (options, x) => options with { DarkElectrons = x }),
     ];
 
     public int Order => 40;
@@ -62,8 +62,6 @@ internal sealed class SimulateCommand : ICliCommand
         command.SetAction(Run);
         return command;
     }
-
-    private static Option<int> Whole(string name, int value, string description) => new(name) { HelpName = "N", Description = description, DefaultValueFactory = _ => value };
 
     private static SiteIndex[]? Sites(string? text) => text?.Split(',', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries).Select(site =>
         Array.ConvertAll(site.Split(':'), part => int.TryParse(part, NumberStyles.Integer, CultureInfo.InvariantCulture, out int index) ? index : (int?)null) switch

@@ -9,16 +9,12 @@ namespace AtomSites.Cli;
 /// <summary>Says which sites hold atoms in a list of files.</summary>
 internal sealed class LocateCommand : ICliCommand
 {
-    private readonly InputOptions input = new();
-    private readonly CalibratingOptions calibrating;
+    private readonly CalibratedInput input = new();
     private readonly LocatingOptions locating = new();
-    private readonly Option<string> calibration = OptionValues.Calibration("The file that 'calibrate' wrote. Without it, give --geometry and --camera.");
     private readonly Option<string> output = OptionValues.Results();
     private readonly Option<string> page = OptionValues.Report();
     private readonly Option<bool> resume = new("--resume") { Description = "Continue a run that was stopped, if there is one." };
     private readonly Option<Shard?> shard = new("--shard") { HelpName = "K/N", Description = "Do only part K of N, from 1, for 'merge' to join.", CustomParser = ParseShard };
-
-    public LocateCommand() => calibrating = new CalibratingOptions(input, required: false);
 
     public int Order => 20;
 
@@ -32,12 +28,11 @@ internal sealed class LocateCommand : ICliCommand
 
     public Command Build()
     {
-        var command = new Command("locate", "Say which sites hold atoms in each frame, and how sure that is.") { calibration, output, page };
+        var command = new Command("locate", "Say which sites hold atoms in each frame, and how sure that is.") { input.Stored, output, page };
         locating.AddTo(command);
         command.Options.Add(resume);
         command.Options.Add(shard);
         input.AddTo(command);
-        calibrating.AddTo(command);
         command.SetAction(Run);
         return command;
     }
@@ -58,9 +53,9 @@ internal sealed class LocateCommand : ICliCommand
     {
         var terminal = Terminal.Of(call);
         var report = new RunReport(terminal);
-        (InputSet images, string path, Shard? part) = (input.Inputs(call), call.GetRequiredValue(output), call.GetValue(shard));
-        OutputPaths.Check([.. ResultFile.FilesOf(path), call.GetValue(page)], images.Files.Concat(calibrating.Paths(call)).Append(call.GetValue(calibration)));
-        if (part is not null && call.GetValue(calibration) is null)
+        (InputSet images, string path, Shard? part) = (input.Images(call), call.GetRequiredValue(output), call.GetValue(shard));
+        OutputPaths.Check([.. ResultFile.FilesOf(path), call.GetValue(page)], input.Paths(call, images));
+        if (part is not null && call.GetValue(input.Stored) is null)
         {
             throw new AtomSitesException("Shards must share one calibration. Run 'atomsites calibrate' first, and pass its file with -c.");
         }
@@ -70,7 +65,7 @@ internal sealed class LocateCommand : ICliCommand
         var locator = new Locator(Calibrate(call, images, journalPath, options.Threads, report.Log), options);
         report.Page = call.GetValue(page) is null ? null : new Report(locator.Calibration, options);
         var inputs = new RunInputs(images) { Opened = report.Log.Opened };
-        RunProvenance provenance = RunProvenance.Of(locator, locating.OtherSettings(call, calibration, output, page, resume, shard)) with { InputsHash = inputs.Hash() };
+        RunProvenance provenance = RunProvenance.Of(locator, locating.OtherSettings(call, input.Stored, output, page, resume, shard)) with { InputsHash = inputs.Hash() };
         if (!call.GetValue(resume) && part is null && File.Exists(journalPath))
         {
             terminal.Note($"Starting afresh, although {journalPath} holds an unfinished run. --resume continues such a run.");
@@ -99,9 +94,9 @@ internal sealed class LocateCommand : ICliCommand
 
     private Calibration Calibrate(ParseResult call, InputSet images, string journalPath, int? threads, InputLog log)
     {
-        if (call.GetValue(calibration) is { } file)
+        if (call.GetValue(input.Stored) is not null)
         {
-            return calibrating.Load(call, file, log);
+            return input.Calibration(call, images, threads, log);
         }
 
         // A stopped run has calibrated already. Whether it is the same run is checked when it resumes.
@@ -111,7 +106,7 @@ internal sealed class LocateCommand : ICliCommand
             return CalibrationFile.FromJson(start.Provenance.Calibration, journalPath);
         }
 
-        Calibration fitted = calibrating.Fit(call, images, threads, log);
+        Calibration fitted = input.Calibration(call, images, threads, log);
         foreach (string line in CalibrationSummary.Lines(fitted))
         {
             Terminal.Of(call).Say(line);

@@ -8,7 +8,7 @@ internal sealed class LocatingOptions
 {
     private readonly Option<Method?> method = OptionValues.Choice<Method>("--method", "How occupancy is decided; the first is the default");
     private readonly Option<double?> confidence = new("--confidence") { HelpName = "P", Description = "Reject frames whose confidence is below this level, such as 0.95." };
-    private readonly Option<double?> amplitudeRange = new("--amplitude-range") { HelpName = "R", Description = "The paper's methods keep each amplitude within 1 +- R of one atom's." };
+    private readonly Option<double?> amplitudeRange = OptionValues.AmplitudeRange();
     private readonly Option<bool> allSites = new("--all-sites") { Description = "A row for empty sites too. Arrays always have them." };
     private readonly Option<bool> flatPrior = new("--flat-prior") { Description = "Take each site as occupied with chance 1/2 beforehand, instead of learning the density." };
     private readonly Option<bool> noTracking = new("--no-tracking") { Description = "Treat each frame alone: site indices then do not follow a drifting lattice." };

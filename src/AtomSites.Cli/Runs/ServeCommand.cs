@@ -9,7 +9,7 @@ namespace AtomSites.Cli;
 internal sealed class ServeCommand : ICliCommand
 {
     private readonly Option<string> calibration = OptionValues.Calibration("The file that 'calibrate' wrote. Without it, calibrate on the page or send one.");
-    private readonly Option<int> port = new("--port") { HelpName = "N", Description = "0 takes any free port.", DefaultValueFactory = _ => ServerOptions.DefaultPort };
+    private readonly Option<int> port = OptionValues.Whole("--port", ServerOptions.DefaultPort, "0 takes any free port.");
     private readonly Option<string> listen = new("--listen")
     {
         HelpName = "ADDRESS",
@@ -18,8 +18,8 @@ internal sealed class ServeCommand : ICliCommand
     };
 
     private readonly Option<string[]> hosts = new("--allow-host") { HelpName = "NAME", Description = "A further name by which clients address this computer." };
-    private readonly Option<int> bodyLimit = new("--max-body-mb") { HelpName = "N", Description = "The largest request.", DefaultValueFactory = _ => new ServerOptions().MaximumBodyBytes >> 20 };
-    private readonly Option<int> queue = new("--queue") { HelpName = "N", Description = "The most requests in work or waiting.", DefaultValueFactory = _ => new ServerOptions().QueueLength };
+    private readonly Option<int> bodyLimit = OptionValues.Whole("--max-body-mb", new ServerOptions().MaximumBodyBytes >> 20, "The largest request.");
+    private readonly Option<int> queue = OptionValues.Whole("--queue", new ServerOptions().QueueLength, "The most requests in work or waiting.");
     private readonly Option<bool> tied = new("--stop-with-input") { Description = "End when standard input closes, so that it never outlives the program that started it." };
     private readonly Option<string> folder = new("--watch") { HelpName = "DIR", Description = "Also analyse the files of this folder as they arrive." };
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FILE", Description = "Keep the watched folder's results, empty sites included, as 'watch' does." };
@@ -46,9 +46,6 @@ internal sealed class ServeCommand : ICliCommand
         command.SetAction(Run);
         return command;
     }
-
-    private static int Within(ParseResult call, Option<int> option, int least, int most) =>
-        call.GetValue(option) is var value && value >= least && value <= most ? value : throw new AtomSitesException($"{option.Name} must lie between {least} and {most}.");
 
     private static void AwaitEndOfInput(CancellationTokenSource ended) => new Thread(() =>
     {
@@ -89,11 +86,11 @@ internal sealed class ServeCommand : ICliCommand
     {
         Address = call.GetValue(listen) == "localhost" ? IPAddress.Loopback : IPAddress.TryParse(call.GetValue(listen), out IPAddress? address) ? address
             : throw new AtomSitesException($"--listen takes an IP address of this computer, such as 127.0.0.1, and not '{call.GetValue(listen)}'."),
-        Port = Within(call, port, 0, 65535),
+        Port = call.Within(port, 0, 65535),
         Token = Environment.GetEnvironmentVariable("ATOMSITES_TOKEN") is { Length: > 0 } token ? token : null,
         AllowedHosts = call.GetValue(hosts) ?? [],
-        MaximumBodyBytes = Within(call, bodyLimit, 1, 2000) << 20,
-        QueueLength = Within(call, queue, 1, 500),
+        MaximumBodyBytes = call.Within(bodyLimit, 1, 2000) << 20,
+        QueueLength = call.Within(queue, 1, 500),
         Locating = locating.Read(call),
         Settings = locating.OtherSettings(call, [.. Own, .. watching.Incidental]),
         Warn = terminal.Warn,

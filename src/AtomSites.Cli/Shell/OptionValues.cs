@@ -22,6 +22,19 @@ internal static class OptionValues
         };
     }
 
+    public static Option<double?> Number(string name, string description) => new(name) { HelpName = "X", Description = description };
+
+    public static Option<int> Whole(string name, int usual, string description) => new(name) { HelpName = "N", Description = description, DefaultValueFactory = _ => usual };
+
+    /// <summary>It takes every name up to the next option.</summary>
+    public static Option<string[]> Files(string name, string description) =>
+        new(name) { HelpName = "FILES", Description = description, AllowMultipleArgumentsPerToken = true, Arity = ArgumentArity.OneOrMore };
+
+    public static Option<int> Seed() => Whole("--seed", 1, "The same seed gives the same simulation.");
+
+    public static Option<double?> AmplitudeRange() =>
+        new("--amplitude-range") { HelpName = "R", Description = "The paper's methods keep each amplitude within 1 +- R of one atom's." };
+
     /// <summary>-o, with a default name.</summary>
     public static Option<string> Output(string name, string description) =>
         new("--output", "-o") { HelpName = "FILE", Description = description, DefaultValueFactory = _ => name };
@@ -43,16 +56,20 @@ internal static class OptionValues
             : Refuse<int?>(result, $"--threads needs a whole number from 1 to 4096, not '{result.Tokens[0].Value}'."),
     };
 
+    /// <exception cref="AtomSitesException">The value lies outside the range.</exception>
+    public static int Within(this ParseResult call, Option<int> option, int least, int most) =>
+        call.GetValue(option) is var value && value >= least && value <= most ? value : throw new AtomSitesException($"{option.Name} must lie between {least} and {most}.");
+
     /// <summary>Gives every option of type double or int that has no parser of its own one that never reads 1,5 as 15.</summary>
     public static void ParseNumbersStrictly(Command command)
     {
         foreach (Option option in command.Options)
         {
-            (option as Option<double>)?.CustomParser ??= result => Number(result, 0);
-            (option as Option<double?>)?.CustomParser ??= result => Number(result, 0);
-            (option as Option<double[]>)?.CustomParser ??= result => [.. result.Tokens.Select((_, token) => Number(result, token))];
-            (option as Option<int>)?.CustomParser ??= result => Whole(result);
-            (option as Option<int?>)?.CustomParser ??= result => Whole(result);
+            (option as Option<double>)?.CustomParser ??= result => ParseNumber(result, 0);
+            (option as Option<double?>)?.CustomParser ??= result => ParseNumber(result, 0);
+            (option as Option<double[]>)?.CustomParser ??= result => [.. result.Tokens.Select((_, token) => ParseNumber(result, token))];
+            (option as Option<int>)?.CustomParser ??= result => ParseWhole(result);
+            (option as Option<int?>)?.CustomParser ??= result => ParseWhole(result);
         }
 
         foreach (Command subcommand in command.Subcommands)
@@ -61,12 +78,12 @@ internal static class OptionValues
         }
     }
 
-    private static double Number(ArgumentResult result, int token) =>
+    private static double ParseNumber(ArgumentResult result, int token) =>
         double.TryParse(result.Tokens[token].Value, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && double.IsFinite(value)
             ? value
             : Refuse<double>(result, $"{NameOf(result)} needs a number with a decimal point, such as 1.5, not '{result.Tokens[token].Value}'.");
 
-    private static int Whole(ArgumentResult result) =>
+    private static int ParseWhole(ArgumentResult result) =>
         int.TryParse(result.Tokens[0].Value, NumberStyles.Integer, CultureInfo.InvariantCulture, out int value)
             ? value
             : Refuse<int>(result, $"{NameOf(result)} needs a whole number, not '{result.Tokens[0].Value}'.");

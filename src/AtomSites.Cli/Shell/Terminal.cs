@@ -23,23 +23,14 @@ internal sealed class Terminal : InvocationConfiguration
 
     public static Terminal Of(ParseResult call) => (Terminal)call.InvocationConfiguration;
 
-    public void Say(string line)
-    {
-        Bar?.Clear();
-        Output.WriteLine(line);
-    }
+    /// <summary>Names of files and arrays come from outside, and must not reach the terminal as control codes.</summary>
+    public static string Printable(string text) => string.Concat(text.Select(letter => char.IsControl(letter) && letter != '\n' ? ' ' : letter));
 
-    public void Note(string message)
-    {
-        Bar?.Clear();
-        Error.WriteLine($"note: {message}");
-    }
+    public void Say(string line) => Write(Output, line);
 
-    public void Warn(string message)
-    {
-        Bar?.Clear();
-        Error.WriteLine($"warning: {message}");
-    }
+    public void Note(string message) => Write(Error, $"note: {message}");
+
+    public void Warn(string message) => Write(Error, $"warning: {message}");
 
     /// <summary>Shows a progress line until it is disposed; nothing if no person watches.</summary>
     public ProgressBar StartProgress(string label) => Bar = new ProgressBar(IsInteractive ? Error : null, label);
@@ -57,5 +48,11 @@ internal sealed class Terminal : InvocationConfiguration
             signal.Cancel = !source.IsCancellationRequested;
             source.Cancel();
         }
+    }
+
+    private void Write(TextWriter writer, string line)
+    {
+        Bar?.Clear();
+        writer.WriteLine(Printable(line));
     }
 }

@@ -9,17 +9,13 @@ internal sealed class CompareCommand : ICliCommand
 {
     private const int MostFrames = 1000, MostPixels = 1 << 25;
 
-    private readonly InputOptions input = new();
-    private readonly CalibratingOptions calibrating;
-    private readonly Option<string> calibration = OptionValues.Calibration("The file that 'calibrate' wrote. Without it, give IMAGES, --geometry and --camera.");
+    private readonly CalibratedInput input = new(needsImages: false);
     private readonly Option<int?> simulated = new("--simulated-frames") { HelpName = "N", Description = "The frames to simulate. The default holds about 100,000 sites." };
     private readonly Option<double?> filling = new("--filling") { HelpName = "P", Description = "The simulation's filling. The default is that around the atoms of your frames." };
-    private readonly Option<double?> amplitudeRange = new("--amplitude-range") { HelpName = "R", Description = "The paper's methods keep each amplitude within 1 +- R of one atom's." };
-    private readonly Option<int> seed = new("--seed") { HelpName = "N", Description = "The same seed gives the same simulation.", DefaultValueFactory = _ => 1 };
+    private readonly Option<double?> amplitudeRange = OptionValues.AmplitudeRange();
+    private readonly Option<int> seed = OptionValues.Seed();
     private readonly AnalysisOutput output = new("compare");
     private readonly Option<int?> threads = OptionValues.Threads();
-
-    public CompareCommand() => calibrating = new CalibratingOptions(input, required: false);
 
     public int Order => 72;
 
@@ -33,11 +29,9 @@ internal sealed class CompareCommand : ICliCommand
     {
         var command = new Command("compare", "Set the methods side by side, on a simulation of your calibration and on your frames.")
         {
-            calibration, simulated, filling, amplitudeRange, seed, output.Json, threads,
+            input.Stored, simulated, filling, amplitudeRange, seed, output.Json, threads,
         };
         input.AddTo(command);
-        input.Images.Arity = ArgumentArity.ZeroOrMore;
-        calibrating.AddTo(command);
         command.SetAction(Run);
         return command;
     }
@@ -46,11 +40,9 @@ internal sealed class CompareCommand : ICliCommand
     {
         var terminal = Terminal.Of(call);
         var log = new InputLog(terminal);
-        (InputSet images, string path) = (input.Inputs(call), call.GetRequiredValue(output.Json));
-        output.Check(call, images.Files.Concat(calibrating.Paths(call)).Append(call.GetValue(calibration)));
-        Calibration model = call.GetValue(calibration) is { } file ? calibrating.Load(call, file, log)
-            : images.Files.Count > 0 ? calibrating.Fit(call, images, call.GetValue(threads), log)
-            : throw new AtomSitesException("Give a calibration with -c, or images with --geometry and --camera.");
+        InputSet images = input.Images(call);
+        output.Check(call, input.Paths(call, images));
+        Calibration model = input.Calibration(call, images, call.GetValue(threads), log);
         int most = Math.Clamp(MostPixels / model.StoredRegion.PixelCount, 2, MostFrames);
         Frame[] frames = images.Files.Count == 0 ? [] : [.. log.Frames(images, "the images").Take(most)];
         if (frames.Length == most)
@@ -67,12 +59,7 @@ internal sealed class CompareCommand : ICliCommand
             Seed = call.GetValue(seed),
         };
         var comparison = MethodComparison.Run(model, frames, options with { Threads = call.GetValue(threads), Progress = progress });
-        var summary = new ComparisonSummary(comparison, model.Geometry);
-        summary.Lines().ToList().ForEach(terminal.Say);
-        string page = Path.ChangeExtension(path, ".html");
-        AnalysisFile.Save(path, "compare", comparison, new { Images = images.Files, Calibration = call.GetValue(calibration), Options = options });
-        AtomicFile.WriteText(page, summary.ToHtml());
-        terminal.Say($"Wrote {path} and {page}.");
+        output.Write(call, comparison, new { Images = images.Files, Calibration = call.GetValue(input.Stored), Options = options }, new ComparisonSummary(comparison, model.Geometry));
         return log.Status;
     }
 }

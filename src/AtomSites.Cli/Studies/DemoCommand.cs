@@ -13,9 +13,9 @@ internal sealed class DemoCommand : ICliCommand
 
     private readonly Argument<string> preset = new("PRESET") { Description = $"The apparatus: {PresetNames}.", DefaultValueFactory = _ => Names.Of(Preset.Paper) };
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FOLDER", Description = "Where the files go.", DefaultValueFactory = _ => "atomsites-demo" };
-    private readonly Option<int> seed = new("--seed") { HelpName = "N", Description = "The same seed gives the same frames.", DefaultValueFactory = _ => 1 };
+    private readonly Option<int> seed = OptionValues.Seed();
     private readonly Option<bool> live = new("--live") { Description = "Feed simulated shots to the live page until Ctrl-C, instead of writing files." };
-    private readonly Option<int> port = new("--port") { HelpName = "N", Description = "The live page's port on this computer; 0 takes any free one.", DefaultValueFactory = _ => ServerOptions.DefaultPort };
+    private readonly Option<int> port = OptionValues.Whole("--port", ServerOptions.DefaultPort, "The live page's port on this computer; 0 takes any free one.");
     private readonly Option<int?> threads = OptionValues.Threads();
 
     public int Order => 0;
@@ -47,11 +47,7 @@ internal sealed class DemoCommand : ICliCommand
         var terminal = Terminal.Of(call);
         Preset apparatus = Names.Parse<Preset>(call.GetRequiredValue(preset))
             ?? throw new AtomSitesException($"There is no preset '{call.GetValue(preset)}'. Choose one of {PresetNames}.");
-        if (call.GetValue(port) is < 0 or > ushort.MaxValue)
-        {
-            throw new AtomSitesException("--port needs a number from 0 to 65535.");
-        }
-
+        int livePort = call.Within(port, 0, ushort.MaxValue);
         Calibration truth = apparatus.ToCalibration();
         var simulator = new Simulator(truth, new SimulationOptions { Seed = call.GetValue(seed), Threads = call.GetValue(threads) });
         string PathOf(string name) => Path.Join(call.GetRequiredValue(output), name);
@@ -79,7 +75,7 @@ internal sealed class DemoCommand : ICliCommand
         var locator = new Locator(calibration, new LocatorOptions { Threads = call.GetValue(threads) });
         if (call.GetValue(live))
         {
-            return Serve(locator, simulator, call.GetValue(port), terminal);
+            return Serve(locator, simulator, livePort, terminal);
         }
 
         FrameResult[] results = [.. locator.Locate(frames)];

@@ -7,16 +7,12 @@ namespace AtomSites.Cli;
 /// <summary>Measures detection errors, loss and hopping from repeated exposures.</summary>
 internal sealed class FidelityCommand : ICliCommand
 {
-    private readonly InputOptions input = new();
-    private readonly CalibratingOptions calibrating;
-    private readonly Option<string> calibration = OptionValues.Calibration("The file that 'calibrate' wrote. Without it, give --geometry and --camera.");
+    private readonly CalibratedInput input = new();
     private readonly Option<int> exposures = new("--exposures") { HelpName = "N", Required = true, Description = "The consecutive frames that show the same atoms. Three or more separate all rates." };
     private readonly Option<bool> newestFirst = new("--newest-first") { Description = "Each load's exposures are stored in reverse, as in fast kinetics." };
     private readonly Option<Method?> method = OptionValues.Choice<Method>("--method", "The method whose errors are measured; the first is the default");
     private readonly AnalysisOutput output = new("fidelity");
     private readonly Option<int?> threads = OptionValues.Threads();
-
-    public FidelityCommand() => calibrating = new CalibratingOptions(input, required: false);
 
     public int Order => 70;
 
@@ -28,9 +24,8 @@ internal sealed class FidelityCommand : ICliCommand
 
     public Command Build()
     {
-        var command = new Command("fidelity", "Measure detection errors, loss and hopping from repeated exposures of the same atoms.") { calibration, exposures, newestFirst, method, output.Json, threads };
+        var command = new Command("fidelity", "Measure detection errors, loss and hopping from repeated exposures of the same atoms.") { input.Stored, exposures, newestFirst, method, output.Json, threads };
         input.AddTo(command);
-        calibrating.AddTo(command);
         command.SetAction(Run);
         return command;
     }
@@ -39,10 +34,10 @@ internal sealed class FidelityCommand : ICliCommand
     {
         var terminal = Terminal.Of(call);
         var log = new InputLog(terminal);
-        (InputSet images, int perLoad) = (input.Inputs(call), call.GetValue(exposures));
-        output.Check(call, images.Files.Concat(calibrating.Paths(call)).Append(call.GetValue(calibration)));
+        (InputSet images, int perLoad) = (input.Images(call), call.GetValue(exposures));
+        output.Check(call, input.Paths(call, images));
         Fidelity.RequireRepeats(perLoad);
-        Calibration model = call.GetValue(calibration) is { } file ? calibrating.Load(call, file, log) : calibrating.Fit(call, images, call.GetValue(threads), log);
+        Calibration model = input.Calibration(call, images, call.GetValue(threads), log);
         var locator = new Locator(model, new LocatorOptions { Method = call.GetValue(method) ?? Method.Bayes, AllSites = true, Threads = call.GetValue(threads) });
         Fidelity fidelity;
         using (terminal.StartProgress("Locating"))
@@ -50,7 +45,7 @@ internal sealed class FidelityCommand : ICliCommand
             fidelity = Fidelity.Measure(model, locator.Locate(WholeLoads(images, perLoad, log, terminal.Bar)), perLoad, call.GetValue(newestFirst));
         }
 
-        var source = new { Images = images.Files, Calibration = call.GetValue(calibration), locator.Options.Method, NewestFirst = call.GetValue(newestFirst) };
+        var source = new { Images = images.Files, Calibration = call.GetValue(input.Stored), locator.Options.Method, NewestFirst = call.GetValue(newestFirst) };
         output.Write(call, fidelity, source, FidelityFindings.Of(fidelity));
         return log.Status;
     }

@@ -13,9 +13,9 @@ internal sealed class ReproduceCommand : ICliCommand
     private static readonly string PartNames = string.Join(", ", Enum.GetValues<PaperPart>().Select(Names.Of));
 
     private readonly Argument<string[]> parts = new("PARTS") { Description = $"Any of {PartNames}; all by default.", Arity = ArgumentArity.ZeroOrMore };
-    private readonly Option<int> images = new("--images") { HelpName = "N", Description = "The images per spacing of the success curves. Fewer shorten the other parts too.", DefaultValueFactory = _ => 10_000 };
+    private readonly Option<int> images = OptionValues.Whole("--images", 10_000, "The images per spacing of the success curves. Fewer shorten the other parts too.");
     private readonly Option<string> output = new("--output", "-o") { HelpName = "FOLDER", Description = "Where the files go.", DefaultValueFactory = _ => "atomsites-paper" };
-    private readonly Option<int> seed = new("--seed") { HelpName = "N", Description = "The same seed gives the same results.", DefaultValueFactory = _ => 1 };
+    private readonly Option<int> seed = OptionValues.Seed();
     private readonly Option<int?> threads = OptionValues.Threads();
 
     public int Order => 80;
@@ -35,17 +35,13 @@ internal sealed class ReproduceCommand : ICliCommand
         PaperPart[] chosen = call.GetValue(parts) is [_, ..] names
             ? [.. names.Select(name => Names.Parse<PaperPart>(name) ?? throw new AtomSitesException($"There is no part '{name}'. Choose among {PartNames}.")).Distinct()]
             : Enum.GetValues<PaperPart>();
-        if (call.GetValue(images) is < 1 or > 1_000_000)
-        {
-            throw new AtomSitesException("--images needs a number from 1 to 1,000,000.");
-        }
-
+        int perSpacing = call.Within(images, 1, 1_000_000);
         string PathOf(string name) => Path.Join(call.GetRequiredValue(output), name);
 
         // A folder that cannot be written to is found out now, not after the simulation.
         new AtomicFile(PathOf("paper.html")).Dispose();
         using ProgressBar progress = terminal.StartProgress("Simulating");
-        var experiment = new PaperExperiment(call.GetValue(images), call.GetValue(seed), call.GetValue(threads), progress);
+        var experiment = new PaperExperiment(perSpacing, call.GetValue(seed), call.GetValue(threads), progress);
         HtmlPage page = new HtmlPage("The paper, reproduced").Paragraph(Source);
         List<object> values = [];
         foreach (PaperPart part in chosen)

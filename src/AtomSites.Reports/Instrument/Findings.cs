@@ -3,9 +3,9 @@ namespace AtomSites.Reports;
 /// <summary>A plot with the words that go under it.</summary>
 internal sealed record Captioned(Plot Plot, string Caption);
 
-/// <summary>What an analysis found, in the same words for a terminal and for a page.</summary>
+/// <summary>Findings as a list of named values, with notes and plots below.</summary>
 /// <param name="Rows">A name and its value.</param>
-internal sealed record Findings(string Title, IReadOnlyList<(string Name, string Value)> Rows, IEnumerable<Captioned> Figures)
+internal sealed record Findings(string Title, IReadOnlyList<(string Name, string Value)> Rows, IEnumerable<Captioned> Figures) : IFindings
 {
     public IReadOnlyList<string> Notes { get; init; } = [];
 

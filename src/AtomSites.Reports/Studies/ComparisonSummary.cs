@@ -4,7 +4,7 @@ using static AtomSites.Reports.Words;
 namespace AtomSites.Reports;
 
 /// <summary>A <see cref="MethodComparison"/> in a few lines, and as a page.</summary>
-internal sealed class ComparisonSummary(MethodComparison comparison, Geometry geometry)
+internal sealed class ComparisonSummary(MethodComparison comparison, Geometry geometry) : IFindings
 {
     private const string Caveat = "The simulation follows the calibration exactly, which favours the methods that use all of it. "
         + "Where your frames show far more differences than the simulation, the calibration misses something.";

@@ -11,13 +11,7 @@ internal sealed class CalibrationRoutes(Station station)
 
     private static readonly Parameter Arrangement = Parameter.Choice<Geometry>("geometry", "How the traps are arranged. Required.");
     private static readonly Parameter Sensor = Parameter.Choice<CameraKind>("camera", "The kind of sensor. Required.");
-    private static readonly Parameter Spacing = new("spacing_px", "number", "A rough lattice spacing, as a hint.");
-    private static readonly Parameter Wavelength = new("wavelength_nm", "number", "The wavelength of the fluorescence.");
-    private static readonly Parameter Aperture = new("na", "number", "The objective's numerical aperture.");
-    private static readonly Parameter Pixel = new("pixel_nm", "number", "One pixel in the object plane.");
-    private static readonly Parameter Gain = new("gain", "number", "Counts per photoelectron, instead of the estimate.");
-    private static readonly Parameter Offset = new("offset", "number", "The camera's counts without any charge, instead of the estimate.");
-    private static readonly Parameter Saturation = new("saturation", "number", "The counts at which the camera clips.");
+    private static readonly Parameter[] Hints = [.. CalibrationHint.All.Select(hint => new Parameter(hint.Name.Replace('-', '_'), "number", hint.Description))];
     private static readonly Parameter Use = new("use", "boolean", "Make it the server's calibration too.");
 
     public Route[] All =>
@@ -25,7 +19,7 @@ internal sealed class CalibrationRoutes(Station station)
         new("GET", "/api/calibration", "getCalibration", "The calibration in use.", "Calibration", context => SendAsync(context, LocateRoutes.SessionOf(station).Provenance.Calibration)),
         new("PUT", "/api/calibration", "putCalibration", "Swaps the calibration and starts a new live run.", "Empty", SwapAsync) { Body = "A calibration file." },
         new("POST", "/api/calibrate", "calibrate", "Calibrates on the frames.", "Calibration", CalibrateAsync,
-            [Arrangement, Sensor, Spacing, Wavelength, Aperture, Pixel, Gain, Offset, Saturation, Use, .. PostedFrames.Parameters])
+            [Arrangement, Sensor, .. Hints, Use, .. PostedFrames.Parameters])
         {
             Body = $"{PostedFrames.BodyDescription} A form has the fields images and, if wanted, {Background} and {Traps} (a table of x and y).",
         },
@@ -51,17 +45,7 @@ internal sealed class CalibrationRoutes(Station station)
         HttpRequest request = context.Request;
         Geometry geometry = Arrangement.Chosen<Geometry>(request) ?? throw Arrangement.Missing();
         CameraKind camera = Sensor.Chosen<CameraKind>(request) ?? throw Sensor.Missing();
-        var options = new CalibrationOptions
-        {
-            SpacingPx = Spacing.Number(request),
-            WavelengthNm = Wavelength.Number(request),
-            NumericalAperture = Aperture.Number(request),
-            PixelNm = Pixel.Number(request),
-            GainCountsPerElectron = Gain.Number(request),
-            OffsetCounts = Offset.Number(request),
-            SaturationCounts = Saturation.Number(request),
-            Threads = station.Options.Locating.Threads,
-        };
+        CalibrationOptions options = CalibrationHint.Options(Hints.Select(hint => hint.Number(request))) with { Threads = station.Options.Locating.Threads };
         bool use = Use.Flag(request);
         var posted = new PostedFrames(request, station.Options.MaximumBodyBytes);
         using Upload upload = await Upload.ReadAsync(request, Upload.Images, Background, Traps);

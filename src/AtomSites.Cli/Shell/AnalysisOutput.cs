@@ -10,8 +10,6 @@ internal sealed class AnalysisOutput(string kind)
 {
     public Option<string> Json { get; } = OptionValues.Output($"{kind}.json", "The JSON file to write. The plots go beside it, as .html.");
 
-    public static Option<double?> Number(string name, string description) => new(name) { HelpName = "X", Description = description };
-
     public void Check(ParseResult call, IEnumerable<string?> inputs)
     {
         string path = call.GetRequiredValue(Json);
@@ -23,7 +21,7 @@ internal sealed class AnalysisOutput(string kind)
         OutputPaths.Check([path, PagePath(path)], inputs);
     }
 
-    public void Write<T>(ParseResult call, T result, object madeFrom, Findings findings)
+    public void Write<T>(ParseResult call, T result, object madeFrom, IFindings findings)
     {
         var terminal = Terminal.Of(call);
         string path = call.GetRequiredValue(Json);
