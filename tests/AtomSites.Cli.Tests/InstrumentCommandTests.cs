@@ -57,6 +57,30 @@ public sealed class InstrumentCommandTests : IDisposable
     }
 
     [Theory]
+    [InlineData("Drift of Tuesday;;\r\nFrame;X (px);note", "{0};{1:0.0};a", ",")]
+    [InlineData("frame, x_px", "{0}, {1:0.0}", ".")]
+    [InlineData("x_px", "{1:0.0}", ",")]
+    public void Allan_reads_a_table_as_people_save_it(string header, string row, string decimalMark)
+    {
+        var numbers = new NumberFormatInfo { NumberDecimalSeparator = decimalMark };
+        File.WriteAllLines(folder["x.csv"], [header, .. Enumerable.Range(0, 40).Select(frame => string.Format(numbers, row, frame, 0.1 * frame))], System.Text.Encoding.Unicode);
+        Tool.Run("allan", folder["x.csv"], "-o", folder["out.json"]).Expect(0);
+        Assert.Equal(0.1 / Math.Sqrt(2), (double)Result("allan")["x_px"]![0]!["deviation"]!["value"]!, 1e-9);
+    }
+
+    [Fact]
+    public void Allan_does_not_pool_the_shots_of_a_name_that_was_used_again()
+    {
+        File.WriteAllLines(folder["a.csv"], ["file,frame,x_px", .. Enumerable.Range(0, 40).Select(shot => $"shot{shot % 8}.tif,0,{shot}")]);
+        File.WriteAllLines(folder["a.frames.csv"], ["file,frame,accepted,drift_x_px", .. Enumerable.Range(0, 40).Select(shot => $"shot{shot % 8}.tif,0,1,")]);
+        Assert.Contains("its own name", Tool.Run("allan", folder["a.csv"], "-o", folder["out.json"]).Expect(2).Error, StringComparison.Ordinal);
+    }
+
+    [Fact]
+    public void A_name_reaches_the_terminal_without_its_control_codes() =>
+        Assert.Contains("gone [2J.csv", Tool.Run("allan", "gone\e[2J.csv", "-o", folder["out.json"]).Expect(2).Error, StringComparison.Ordinal);
+
+    [Theory]
     [InlineData("simulate --filling 2", "out.tif", "between 0 and 1")]
     [InlineData("simulate --pattern 1,1", "out.tif", "twice")]
     [InlineData("simulate --pattern 900", "out.tif", "outside")]

@@ -61,6 +61,14 @@ public class CalibrationFileTests
     }
 
     [Fact]
+    public void A_field_from_a_later_release_asks_for_an_update()
+    {
+        JsonNode root = JsonNode.Parse(Chain)!;
+        (root["written_by"], root["camera"]!["dead_time"]) = ("AtomSites 99.1.0-beta", 3);
+        Assert.Matches("99.1.0-beta.*dead_time.*Update AtomSites", Assert.Throws<AtomSitesException>(() => CalibrationFile.FromJson(root.ToJsonString(), "c.json")).Message);
+    }
+
+    [Fact]
     public void Any_one_value_changed_is_loaded_or_refused_with_a_message()
     {
         foreach (Match old in Regex.Matches(Chain, @"(?<="": )[^{\n]*?(?=,?\n)"))

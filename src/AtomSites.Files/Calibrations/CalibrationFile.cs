@@ -7,8 +7,8 @@ namespace AtomSites.Files;
 public static class CalibrationFile
 {
     private const int MaximumBytes = 512 << 20;
-    private const int FormatVersion = 1;
-    private const string Format = "atomsites-calibration";
+
+    private static readonly StoredFormat Format = StoredFormat.Calibration;
 
     /// <summary>Writes the file whole, or not at all.</summary>
     /// <exception cref="AtomSitesException">The file cannot be written.</exception>
@@ -36,7 +36,7 @@ public static class CalibrationFile
     internal static string ToJson(Calibration calibration)
     {
         string fields = JsonSerializer.Serialize(calibration, CalibrationJson.Options);
-        return $"{{\n  \"format\": \"{Format}\",\n  \"format_version\": {FormatVersion},\n  \"written_by\": \"AtomSites {Names.Version}\",{fields[1..]}\n";
+        return $"{{\n  \"format\": \"{Format.Name}\",\n  \"format_version\": {Format.Version},\n  \"written_by\": \"AtomSites {Names.Version}\",{fields[1..]}\n";
     }
 
     /// <param name="name">What messages call the source.</param>
@@ -45,13 +45,19 @@ public static class CalibrationFile
     internal static Calibration FromJson(string json, string name)
     {
         Calibration calibration;
+        string? newerWriter = null;
         try
         {
-            calibration = Fields(json, name).Deserialize<Calibration>(CalibrationJson.Options)!;
+            JsonObject fields = Fields(json, name);
+            newerWriter = fields["written_by"]?.ToString() is { } writer && IsNewer(writer) ? writer : null;
+            Array.ForEach(["format", "format_version", "written_by"], field => fields.Remove(field));
+            calibration = fields.Deserialize<Calibration>(CalibrationJson.Options)!;
         }
         catch (Exception failure) when (failure is JsonException or ArgumentException or InvalidOperationException)
         {
-            throw Damaged(name, failure is JsonException complaint ? CalibrationJson.Explain(complaint) : failure.Message, failure);
+            string cause = failure is JsonException complaint ? CalibrationJson.Explain(complaint) : failure.Message;
+            throw newerWriter is null ? Damaged(name, cause, failure)
+                : new AtomSitesException($"{name} is from {newerWriter}, and {Names.Version} cannot read it: {cause.TrimEnd('.')}. Update AtomSites, or calibrate again.", failure);
         }
 
         return CalibrationCheck.Faults(calibration).FirstOrDefault() is { } fault ? throw Damaged(name, fault) : calibration;
@@ -60,25 +66,23 @@ public static class CalibrationFile
     private static JsonObject Fields(string json, string name)
     {
         var lenient = new JsonDocumentOptions { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip, AllowDuplicateProperties = false };
-        if (!json.Contains(Format, StringComparison.Ordinal) || JsonNode.Parse(json, documentOptions: lenient) is not JsonObject whole
-            || (whole["format"]?.ToString() == RunProvenance.Format ? whole["calibration"] : whole) is not JsonObject fields
-            || fields["format"]?.ToString() != Format)
+        JsonObject? Of(StoredFormat format, JsonNode? node)
         {
-            throw NotACalibration(name);
+            if (node is not JsonObject fields || fields["format"]?.ToString() != format.Name)
+            {
+                return null;
+            }
+
+            format.Require(fields["format_version"]?.ToString(), name);
+            return fields;
         }
 
-        if (fields["format_version"]?.ToString() is var version and not ("1" or "1.0"))
-        {
-            throw new AtomSitesException(
-                $"{name}: the calibration has format version {version ?? "none"}, and AtomSites {Names.Version} reads version {FormatVersion}. "
-                + "Update AtomSites, or calibrate again.");
-        }
-
-        fields.Remove("format");
-        fields.Remove("format_version");
-        fields.Remove("written_by");
-        return fields;
+        JsonNode? whole = json.Contains("atomsites-", StringComparison.Ordinal) ? JsonNode.Parse(json, documentOptions: lenient) : null;
+        return Of(Format, Of(StoredFormat.Results, whole)?["calibration"] ?? whole) ?? throw NotACalibration(name);
     }
+
+    /// <summary>A later release may add fields without a new format version, and this one must not drop them unseen.</summary>
+    private static bool IsNewer(string writer) => Version.TryParse(writer.Split(' ')[^1].Split('-')[0], out Version? theirs) && theirs > Version.Parse(Names.Version.Split('-')[0]);
 
     private static AtomSitesException NotACalibration(string name) =>
         new($"{name} is not an AtomSites calibration. Give the JSON file that 'atomsites calibrate' wrote.");

@@ -10,8 +10,6 @@ namespace AtomSites.Files;
 /// <param name="Calibration">The text of the calibration file.</param>
 internal sealed record RunProvenance(string Version, SortedDictionary<string, string> Settings, string Calibration)
 {
-    public const string Format = "atomsites-results";
-
     /// <summary>Stands for the list of input files and their sizes; null if they were not known beforehand.</summary>
     public string? InputsHash { get; init; }
 
@@ -52,7 +50,12 @@ internal sealed record RunProvenance(string Version, SortedDictionary<string, st
     }
 
     /// <summary>The record that goes with the results.</summary>
-    public string ToJson() => ToJson(new JsonObject { ["format"] = Format, ["format_version"] = 1, ["inputs_hash"] = InputsHash }) + "\n";
+    public string ToJson()
+    {
+        JsonObject head = StoredFormat.Results.Head();
+        head["inputs_hash"] = InputsHash;
+        return ToJson(head) + "\n";
+    }
 
     private static string Indented(string json) => json.TrimEnd().Replace("\n", "\n  ", StringComparison.Ordinal);
 

@@ -49,9 +49,6 @@ internal sealed partial class Plot
         });
     }
 
-    /// <summary>Several plots as one SVG picture, each below the one before.</summary>
-    public static string Stack(params IEnumerable<Plot> plots) => Grid([.. plots.Select(plot => new[] { plot })]);
-
     /// <summary>Rows of plots as one SVG picture. The plots of a row stand on one line.</summary>
     public static string Grid(Plot[][] rows)
     {
@@ -77,9 +74,6 @@ internal sealed partial class Plot
         var paper = new XElement(svg + "rect", new XAttribute("width", width), new XAttribute("height", top), new XAttribute("fill", "white"));
         return Sized(new XElement(svg + "svg", paper, parts), width, top).ToString(SaveOptions.DisableFormatting);
     }
-
-    /// <summary>The plot as an SVG picture, which needs no other file.</summary>
-    public string ToSvg() => Stack(this);
 
     /// <summary>Text without the characters that XML cannot hold.</summary>
     private static string? Printable(string? text) =>

@@ -13,7 +13,7 @@ public class PlotTests
     public void A_mark_lies_on_its_pixel_of_an_image()
     {
         Plot plot = Plot.Image(new float[40 * 10], 40, 10, ColourScale.Light("light", 0, 1), firstCentre: new PointPx(100, 50)).Rings([new PointPx(109, 52)], null, Ink.Sky);
-        XElement[] parts = [.. XElement.Parse(plot.ToSvg()).Descendants()];
+        XElement[] parts = [.. XElement.Parse(Plot.Grid([[plot]])).Descendants()];
         XElement image = parts.Where(part => part.Name.LocalName == "image").MaxBy(part => (double)part.Attribute("width")!)!, ring = parts.Single(part => part.Name.LocalName == "ellipse");
         double Pixels(string centre, string corner, string size, int count) => count * ((double)ring.Attribute(centre)! - (double)image.Attribute(corner)!) / (double)image.Attribute(size)!;
         Assert.Equal(9.5, Pixels("cx", "x", "width", 40), 0.1);
@@ -43,7 +43,7 @@ public class PlotTests
         Gen.Select(number.Array[0, 4], number.Array[0, 4], Gen.Bool, Gen.Bool).Sample(
             (x, y, logX, logY) =>
             {
-                string svg = new Plot("x", "y") { LogX = logX, LogY = logY }.Line(x, y).Points(x, y, "points", errors: y).Histogram(0, 1, y).ToSvg();
+                string svg = Plot.Grid([[new Plot("x", "y") { LogX = logX, LogY = logY }.Line(x, y).Points(x, y, "points", errors: y).Histogram(0, 1, y)]]);
                 Assert.DoesNotContain("NaN", XElement.Parse(svg).ToString(), StringComparison.Ordinal);
             },
             seed: "0N0XIzNsQ0O2", iter: 200, threads: 1);
@@ -57,7 +57,7 @@ public class PlotTests
         string html = new HtmlPage(Name).Heading(Name).Paragraph(Name).Note(Tone.Bad, Name, Name).Table([Name], [[Name]]).Figure(plot, Name).ToString();
         Assert.DoesNotContain("<script", html, StringComparison.Ordinal);
         Assert.DoesNotContain("\"a\"", html, StringComparison.Ordinal);
-        Assert.Contains(XElement.Parse(plot.ToSvg()).Descendants(), part => part.Name.LocalName == "text" && part.Value == "<script>\"a\" & 'b'</script>");
+        Assert.Contains(XElement.Parse(Plot.Grid([[plot]])).Descendants(), part => part.Name.LocalName == "text" && part.Value == "<script>\"a\" & 'b'</script>");
     }
 
     [Theory]

@@ -2,6 +2,7 @@ using System.Buffers;
 using System.Buffers.Binary;
 using System.Numerics;
 using System.Runtime.InteropServices;
+using System.Text;
 using System.Text.Json;
 
 namespace AtomSites.Files;
@@ -15,6 +16,9 @@ internal sealed class RunJournal : IDisposable
     private const int HeadBytes = 8;
     private const int BlockBytes = 1 << 16;
     private const int FlushMs = 500;
+    private const string Title = "AtomSites journal ";
+
+    private static readonly byte[] Signature = Encoding.ASCII.GetBytes($"{Title}{StoredFormat.Journal.Version}\n");
 
     private readonly FileStream file;
     private readonly ArrayBufferWriter<byte> record = new(), unwritten = new();
@@ -30,8 +34,6 @@ internal sealed class RunJournal : IDisposable
 
     /// <summary>Null if the run was stopped before it began.</summary>
     public RunStarted? Start => Read().FirstOrDefault().Entry as RunStarted;
-
-    private static ReadOnlySpan<byte> Signature => "AtomSites journal 1\n"u8;
 
     /// <summary>Opens or makes a journal for writing, and keeps other runs out of it.</summary>
     public static RunJournal Open(string path, FileOptions options = FileOptions.None) =>
@@ -118,11 +120,18 @@ internal sealed class RunJournal : IDisposable
             }, failure);
         }
 
-        Span<byte> start = stackalloc byte[Signature.Length];
-        if (!Signature.StartsWith(start[..RandomAccess.Read(file.SafeFileHandle, start, 0)]))
+        // A run may have been stopped in the middle of the signature.
+        Span<byte> start = stackalloc byte[2 * Signature.Length];
+        start = start[..RandomAccess.Read(file.SafeFileHandle, start, 0)];
+        if (!start.StartsWith(Signature) && !Signature.AsSpan().StartsWith(start))
         {
             file.Dispose();
-            throw new AtomSitesException($"{path} is not a journal or shard of this version of AtomSites. Name another file, or move this one away.");
+            if (Encoding.ASCII.GetString(start).Split('\n')[0] is var line && line.StartsWith(Title, StringComparison.Ordinal))
+            {
+                StoredFormat.Journal.Require(line[Title.Length..], path);
+            }
+
+            throw new AtomSitesException($"{path} is not a journal or shard of AtomSites. Name another file, or move this one away.");
         }
 
         return new RunJournal(file);

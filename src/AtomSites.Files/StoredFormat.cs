@@ -1,0 +1,35 @@
+using System.Text.Json.Nodes;
+
+namespace AtomSites.Files;
+
+/// <summary>A kind of file that AtomSites writes. Its version rises only if a file of the new kind would be misread as one of the old.</summary>
+/// <param name="Kind">One word, as in its <see cref="Name"/>.</param>
+internal sealed record StoredFormat(string Kind, int Version)
+{
+    public static StoredFormat Calibration { get; } = new("calibration", 1);
+
+    /// <summary>The tables and arrays, and the provenance that goes with them.</summary>
+    public static StoredFormat Results { get; } = new("results", 1);
+
+    /// <summary>Of a run, a shard or a watched folder.</summary>
+    public static StoredFormat Journal { get; } = new("journal", 1);
+
+    public string Name => $"atomsites-{Kind}";
+
+    /// <summary>The numbers of a command such as camera or plan.</summary>
+    public static StoredFormat Analysis(string command) => new(command, 1);
+
+    /// <summary>The fields that each JSON file begins with.</summary>
+    public JsonObject Head() => new() { ["format"] = Name, ["format_version"] = Version };
+
+    /// <param name="found">The version that a file states, if any.</param>
+    /// <exception cref="AtomSitesException">It is another one.</exception>
+    public void Require(string? found, string file)
+    {
+        if (found != $"{Version}" && found != $"{Version}.0")
+        {
+            throw new AtomSitesException($"{file}: its {Kind} format is of version {found ?? "none"}, and AtomSites {Names.Version} reads version {Version}. "
+                + "Update AtomSites, or make the file again with this one.");
+        }
+    }
+}
