@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Collections.Concurrent;
 
 namespace AtomSites;
 
@@ -8,6 +9,7 @@ internal sealed class SignalExtractor
     private readonly Region region;
     private readonly PixelConverter converter;
     private readonly BandSum? band;
+    private readonly ConcurrentBag<float[]> spareImages = [];
     private readonly float shotVariance, relativeVariance;
 
     public SignalExtractor(Calibration calibration)
@@ -36,7 +38,7 @@ internal sealed class SignalExtractor
     /// <summary>The whole region, pixel by pixel, even for a chain.</summary>
     public Signal ExtractImage(Frame frame)
     {
-        float[] electrons = GC.AllocateUninitializedArray<float>(region.PixelCount), floor = converter.FloorVariance;
+        float[] electrons = spareImages.TryTake(out float[]? spare) ? spare : GC.AllocateUninitializedArray<float>(region.PixelCount), floor = converter.FloorVariance;
         List<(int Pixel, QualityFlags Cause)> damage = converter.Convert(frame.Reframe(region).Counts.Span, electrons);
         if (damage.Count > 0)
         {
@@ -45,6 +47,15 @@ internal sealed class SignalExtractor
         }
 
         return Make(frame, region.Width, electrons, floor, damage);
+    }
+
+    /// <summary>Takes back the memory of a signal that nothing refers to any more.</summary>
+    public void Recycle(Signal signal)
+    {
+        if (band is null)
+        {
+            spareImages.Add(signal.Electrons);
+        }
     }
 
     private Signal Make(Frame frame, int width, float[] electrons, float[] floor, List<(int Pixel, QualityFlags Cause)> damage)

@@ -40,7 +40,13 @@ public sealed class Locator
 
         Signal signal = extractor.Extract(frame);
         flags = signal.Flags | (SettingsDiffer(frame.Metadata, Calibration.MadeFrom.Metadata) ? QualityFlags.Settings : QualityFlags.None);
-        return flags.HasFlag(QualityFlags.Unreadable) ? new Reading([]) : finder.Examine(signal, phaseHintPx);
+        IEvidence evidence = flags.HasFlag(QualityFlags.Unreadable) ? new Reading([]) : finder.Examine(signal, phaseHintPx);
+        if (evidence is Reading)
+        {
+            extractor.Recycle(signal);
+        }
+
+        return evidence;
     }
 
     private static bool SettingsDiffer(FrameMetadata seen, FrameMetadata calibrated) =>

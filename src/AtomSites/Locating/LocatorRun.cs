@@ -132,13 +132,12 @@ public sealed class LocatorRun
         flags |= reading.Flags | (tracker?.Observe(evidence.PhaseLikelihood, evidence as IPatternEvidence) ?? QualityFlags.None);
         SiteIndex whole = tracker?.Number(numbering!, reading) ?? numbering?.Follow(reading.PhasePx, reading.PhaseCertainty) ?? default;
 
-        var sites = new Site[reading.Sites.Length];
+        // Nothing else keeps the reading, so its sites become the result's.
         bool empty = true;
-        for (int k = 0; k < sites.Length; k++)
+        foreach (ref Site site in reading.Sites.AsSpan())
         {
-            Site site = reading.Sites[k];
             empty &= site.Occupied != true;
-            sites[k] = site with
+            site = site with
             {
                 Index = site.Index is { } index ? new SiteIndex(index.I - whole.I, index.J - whole.J) : null,
                 PositionPx = calibration.ToStored(site.PositionPx),
@@ -150,7 +149,7 @@ public sealed class LocatorRun
         flags |= reading.Confidence < locator.Options.MinimumConfidence ? QualityFlags.LowConfidence : QualityFlags.None;
         return new FrameResult(frame.File, frame.Index)
         {
-            Sites = sites,
+            Sites = reading.Sites,
             Confidence = reading.Confidence,
             ReducedChi2 = reading.ReducedChi2,
             Accepted = (flags & Rejecting) == 0,

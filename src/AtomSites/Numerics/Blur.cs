@@ -43,11 +43,11 @@ internal static class Blur
     public static void Apply(ReadOnlySpan<float> image, int width, float[] kernel, Span<float> scratch, Span<float> result)
     {
         int reach = kernel.Length / 2;
-        var padded = new float[width + 2 * reach];
+        using Scratch padded = new(width + 2 * reach);
         for (int start = 0; start < image.Length; start += width)
         {
-            image.Slice(start, width).CopyTo(padded.AsSpan(reach));
-            Convolve(padded, 1, kernel, scratch.Slice(start, width));
+            image.Slice(start, width).CopyTo(padded.Values[reach..]);
+            Convolve(padded.Values, 1, kernel, scratch.Slice(start, width));
         }
 
         AlongColumns(scratch[..image.Length], width, image.Length == width ? [1] : kernel, result);
@@ -66,10 +66,12 @@ internal static class Blur
     private static void AlongColumns(ReadOnlySpan<float> image, int width, float[] kernel, Span<float> result)
     {
         int height = image.Length / width, reach = kernel.Length / 2;
-        for (int y = 0; y < height; y++)
+        for (int y = 0, lines; y < height; y += lines)
         {
+            // The rows that the whole kernel covers go as one.
             int first = Math.Max(0, y - reach), last = Math.Min(height - 1, y + reach);
-            Convolve(image[(first * width)..], width, kernel.AsSpan(first - y + reach, last - first + 1), result.Slice(y * width, width));
+            lines = y == reach ? Math.Max(height - 2 * reach, 1) : 1;
+            Convolve(image[(first * width)..], width, kernel.AsSpan(first - y + reach, last - first + 1), result.Slice(y * width, lines * width));
         }
     }
 
@@ -79,21 +81,28 @@ internal static class Blur
     {
         ref float first = ref MemoryMarshal.GetReference(source[..(result.Length + (kernel.Length - 1) * step)]);
         int lanes = Vector<float>.Count, k = 0;
-        for (; k < result.Length && result.Length >= 2 * lanes; k += 2 * lanes)
+        for (; k < result.Length && result.Length >= 4 * lanes; k += 4 * lanes)
         {
-            // The last pair of vectors may overlap the one before.
-            int at = Math.Min(k, result.Length - 2 * lanes);
-            Vector<float> sum = default, next = default;
-            ref float tap = ref Unsafe.Add(ref first, at);
-            for (int t = 0; t < kernel.Length; t++)
+            // The last four vectors may overlap those before.
+            int at = Math.Min(k, result.Length - 4 * lanes);
+            Vector<float> a = default, b = default, c = default, d = default;
+            nuint from = (nuint)at;
+            foreach (float tap in kernel)
             {
-                var weight = new Vector<float>(kernel[t]);
-                sum = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref tap, (nuint)(t * step)), weight, sum);
-                next = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref tap, (nuint)(t * step + lanes)), weight, next);
+                var weight = new Vector<float>(tap);
+                ref float values = ref Unsafe.Add(ref first, from);
+                a = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref values), weight, a);
+                b = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref values, (nuint)lanes), weight, b);
+                c = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref values, (nuint)(2 * lanes)), weight, c);
+                d = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref values, (nuint)(3 * lanes)), weight, d);
+                from += (nuint)step;
             }
 
-            sum.CopyTo(result[at..]);
-            next.CopyTo(result[(at + lanes)..]);
+            ref float target = ref result[at];
+            a.StoreUnsafe(ref target);
+            b.StoreUnsafe(ref target, (nuint)lanes);
+            c.StoreUnsafe(ref target, (nuint)(2 * lanes));
+            d.StoreUnsafe(ref target, (nuint)(3 * lanes));
         }
 
         for (; k < result.Length; k++)

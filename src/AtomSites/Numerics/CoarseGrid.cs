@@ -8,14 +8,15 @@ internal static class CoarseGrid
     /// <summary>Adds the nodes' bilinear interpolation to an image. The nodes must reach one step past its last pixel.</summary>
     public static void AddInterpolated(ReadOnlySpan<float> nodes, int nodeStride, int stepPx, Span<float> image, int stride, int width, int height)
     {
-        float[] upper = new float[width], lower = new float[width];
+        using Scratch lines = new(2 * width);
+        Span<float> upper = lines.Values[..width], lower = lines.Values[width..];
         Expand(nodes, stepPx, lower);
         for (int y = 0; y < height; y++)
         {
             (int row, int within) = Math.DivRem(y, stepPx);
             if (within == 0)
             {
-                (upper, lower) = (lower, upper);
+                lower.CopyTo(upper);
                 Expand(nodes[((row + 1) * nodeStride)..], stepPx, lower);
             }
 
@@ -23,7 +24,7 @@ internal static class CoarseGrid
             (float share, int x) = ((float)within / stepPx, 0);
             for (; x <= width - Vector<float>.Count; x += Vector<float>.Count)
             {
-                (new Vector<float>(line[x..]) + new Vector<float>(upper, x) * (1 - share) + new Vector<float>(lower, x) * share).CopyTo(line[x..]);
+                (new Vector<float>(line[x..]) + new Vector<float>(upper[x..]) * (1 - share) + new Vector<float>(lower[x..]) * share).CopyTo(line[x..]);
             }
 
             for (; x < width; x++)
@@ -33,7 +34,7 @@ internal static class CoarseGrid
         }
     }
 
-    private static void Expand(ReadOnlySpan<float> nodes, int stepPx, float[] line)
+    private static void Expand(ReadOnlySpan<float> nodes, int stepPx, Span<float> line)
     {
         for (int node = 0, x = 0; x < line.Length; node++)
         {

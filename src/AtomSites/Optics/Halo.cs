@@ -37,33 +37,61 @@ internal sealed class Halo
         ? new Halo(calibration.SignalWidth, calibration.SignalHeight, optics.Psf.ReachXPx, optics.HaloFraction) : null;
 
     /// <summary>Adds a multiple of the halo of an image's light to a target, which may be the image. Both have the same stride.</summary>
-    public void AddTo(ReadOnlySpan<float> light, int stride, Span<float> target, float factor)
+    /// <param name="goesOn">Takes the light to go on beyond the image as it is at the rim, as in a cloud that fills the view.</param>
+    public void AddTo(ReadOnlySpan<float> light, int stride, Span<float> target, float factor, bool goesOn = false)
     {
-        int padded = columns + 2 * reach;
-        float[] cells = new float[padded * rows], line = new float[width], halo = new float[padded * rows];
-        for (int y = 0; y < height; y++)
+        int padded = columns + 2 * reach, length = rows * padded - 2 * reach;
+        using Scratch cells = new((rows + 2 * reach) * padded), sums = new(length), halo = new(rows * padded);
+        Bin(light, stride, cells.Values, goesOn);
+        for (int dy = 0; dy <= 2 * reach; dy++)
         {
-            TensorPrimitives.Add(line, light.Slice(y * stride, width), line);
-            int row = (y + cellPx / 2) / cellPx;
-            if (y == height - 1 || (y + 1 + cellPx / 2) / cellPx != row)
+            Blur.Convolve(cells.Values[(dy * padded)..], 1, kernel.AsSpan(dy * (2 * reach + 1), 2 * reach + 1), sums.Values);
+            TensorPrimitives.MultiplyAdd(sums.Values, factor, halo.Values[..length], halo.Values);
+        }
+
+        CoarseGrid.AddInterpolated(halo.Values, padded, cellPx, target, stride, width, height);
+    }
+
+    /// <summary>Sums the light around each node, on a grid with a border of the kernel's reach.</summary>
+    private void Bin(ReadOnlySpan<float> light, int stride, Span<float> cells, bool goesOn)
+    {
+        using Scratch line = new(width);
+        int padded = columns + 2 * reach;
+        for (int row = -reach; row < rows + reach; row++)
+        {
+            (int top, int bottom) = Pixels(row, height, goesOn);
+            Span<float> sums = cells.Slice((row + reach) * padded, padded);
+            if (row > -reach && (top, bottom) == Pixels(row - 1, height, goesOn))
             {
-                for (int x = 0; x < width; x++)
+                cells.Slice((row + reach - 1) * padded, padded).CopyTo(sums);
+                continue;
+            }
+
+            line.Values.Clear();
+            for (int y = top; y < bottom; y++)
+            {
+                TensorPrimitives.Add(line.Values, light.Slice(y * stride, width), line.Values);
+            }
+
+            for (int column = 0; column < padded; column++)
+            {
+                (int left, int right) = Pixels(column - reach, width, goesOn);
+                float sum = 0;
+                foreach (float value in line.Values[left..right])
                 {
-                    cells[row * padded + reach + (x + cellPx / 2) / cellPx] += line[x];
+                    sum += value;
                 }
 
-                Array.Clear(line);
+                sums[column] = sum;
             }
         }
+    }
 
-        var sums = new float[padded * rows];
-        for (int dy = Math.Max(-reach, 1 - rows); dy <= Math.Min(reach, rows - 1); dy++)
-        {
-            Span<float> part = sums.AsSpan(0, (rows - Math.Abs(dy)) * padded - 2 * reach), total = halo.AsSpan(Math.Max(0, -dy) * padded, part.Length);
-            Blur.Convolve(cells.AsSpan(Math.Max(0, dy) * padded), 1, kernel.AsSpan((dy + reach) * (2 * reach + 1), 2 * reach + 1), part);
-            TensorPrimitives.MultiplyAdd(part, factor, total, total);
-        }
-
-        CoarseGrid.AddInterpolated(halo, padded, cellPx, target, stride, width, height);
+    /// <summary>The pixels along one side that are nearest to a node, or the outermost ones in their stead.</summary>
+    private (int From, int To) Pixels(int node, int size, bool goesOn)
+    {
+        int from = node * cellPx - cellPx / 2;
+        from = goesOn ? Math.Max(0, Math.Min(from, size - cellPx)) : from;
+        return (Math.Clamp(from, 0, size), Math.Clamp(from + cellPx, 0, size));
     }
 }

@@ -1,7 +1,11 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace AtomSites;
+
+/// <summary>The rows and columns of a stamp from the first up to, but without, the last. Its rows are whole vectors long.</summary>
+internal readonly record struct StampWindow(int Left, int Top, int Right, int Bottom);
 
 /// <summary>
 /// A PSF's grid turned into stamps: the pixels an atom lights, tabulated for each of its sub-pixel positions, with rows
@@ -10,6 +14,7 @@ namespace AtomSites;
 internal sealed class StampShape
 {
     private readonly int columns, rows, phasesX, phasesY;
+    private readonly double halfPhasePx;
     private readonly float[] basisX, basisY;
 
     public StampShape(Psf psf)
@@ -23,6 +28,7 @@ internal sealed class StampShape
         // Positions are rounded to about a twentieth of the spline's step, a hundredth of the PSF's width.
         phasesX = psf.IsLine ? 128 : Math.Clamp((int)Math.Ceiling(18 / psf.StepPx), 4, 32);
         phasesY = psf.IsLine ? 1 : phasesX;
+        halfPhasePx = 0.5 / phasesX;
         basisX = Basis(phasesX, Width, HalfWidth, columns, psf.StepPx);
         basisY = psf.IsLine ? [1] : Basis(phasesY, Height, HalfHeight, rows, psf.StepPx);
     }
@@ -35,15 +41,30 @@ internal sealed class StampShape
 
     public int Height { get; }
 
+    public StampWindow Whole => new(0, 0, Width, Height);
+
     /// <summary>The values in one PSF's table of stamps.</summary>
     public int TableLength => phasesX * phasesY * Width * Height;
 
     /// <summary>The pixel of a stamp's first value, and where in the table the stamp begins.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public (int X, int Y, int Start) Locate(PointPx place)
     {
-        int fineX = (int)Math.Floor(place.X * phasesX + 0.5), fineY = Height == 1 ? 0 : (int)Math.Floor(place.Y * phasesY + 0.5);
-        int x = (int)Math.Floor((fineX + 0.5) / phasesX), y = (int)Math.Floor((fineY + 0.5) / phasesY);
-        return (x - HalfWidth + 1, y - HalfHeight + 1, ((fineY - y * phasesY) * phasesX + fineX - x * phasesX) * Width * Height);
+        (int x, int phaseX) = Split(place.X + halfPhasePx, phasesX);
+        (int y, int phaseY) = Height == 1 ? default : Split(place.Y + halfPhasePx, phasesY);
+        return (x - HalfWidth + 1, y - HalfHeight + 1, (phaseY * phasesX + phaseX) * Width * Height);
+    }
+
+    /// <summary>The smallest central window that leaves out at most this share of the PSF's square, by its rows and by its columns.</summary>
+    public StampWindow Core(Psf psf, double shareLeftOut)
+    {
+        double LeftOut(Func<int, int> nodesFromCentre, int reachPx) =>
+            psf.Values.Select((value, k) => Math.Abs(nodesFromCentre(k)) * psf.StepPx > reachPx ? (double)value * value : 0).Sum() / psf.Values.Sum(value => (double)value * value);
+
+        // Eight columns at a time whatever the vector's width, so that every machine uses the same pixels.
+        int down = Enumerable.Range(1, HalfHeight).FirstOrDefault(reach => LeftOut(k => k / columns - rows / 2, reach) <= shareLeftOut, HalfHeight);
+        int across = Enumerable.Range(1, HalfWidth / 4).Select(k => 4 * k).FirstOrDefault(reach => LeftOut(k => k % columns - columns / 2, reach) <= shareLeftOut);
+        return new StampWindow(across > 0 ? HalfWidth - across : 0, HalfHeight - down, across > 0 ? HalfWidth + across : Width, HalfHeight + down);
     }
 
     public void Tabulate(ReadOnlySpan<double> coefficients, Span<float> table)
@@ -120,6 +141,13 @@ internal sealed class StampShape
         }
 
         return basis;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static (int Pixel, int Phase) Split(double placePx, int phases)
+    {
+        double pixel = Math.Floor(placePx);
+        return (double.ConvertToIntegerNative<int>(pixel), Math.Min(double.ConvertToIntegerNative<int>((placePx - pixel) * phases), phases - 1));
     }
 
     private int RowStart(int slot, int phaseX) => ((slot / Height * phasesX + phaseX) * Height + slot % Height) * Width;

@@ -79,73 +79,38 @@ internal sealed class Stamper
 
     /// <summary>The same from other tables of this shape.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Draw(float[] tables, Stamp stamp, float amount, float[] canvas)
-    {
-        ref float source = ref InTable(tables, stamp), target = ref OnCanvas(canvas, stamp);
-        var factor = new Vector<float>(amount);
-        for (nuint row = 0, from = 0, width = (nuint)stampWidth, stride = (nuint)Stride, end = (nuint)stampHeight * stride; row < end; row += stride)
-        {
-            for (nuint to = row; to < row + width; to += (nuint)Vector<float>.Count, from += (nuint)Vector<float>.Count)
-            {
-                Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref source, from), factor, Vector.LoadUnsafe(ref target, to)).StoreUnsafe(ref target, to);
-            }
-        }
-    }
+    public void Draw(float[] tables, Stamp stamp, float amount, float[] canvas) =>
+        VectorBlocks.MultiplyAdd(ref InTable(tables, stamp), stampWidth, amount, ref OnCanvas(canvas, stamp), Stride, stampWidth, stampHeight);
 
     /// <summary>The adjoint of drawing: tables += amount x the canvas under the stamp.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Gather(float[] tables, Stamp stamp, float amount, float[] canvas)
-    {
-        ref float target = ref InTable(tables, stamp), source = ref OnCanvas(canvas, stamp);
-        var factor = new Vector<float>(amount);
-        for (nuint row = 0, to = 0, width = (nuint)stampWidth, stride = (nuint)Stride, end = (nuint)stampHeight * stride; row < end; row += stride)
-        {
-            for (nuint from = row; from < row + width; from += (nuint)Vector<float>.Count, to += (nuint)Vector<float>.Count)
-            {
-                Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref source, from), factor, Vector.LoadUnsafe(ref target, to)).StoreUnsafe(ref target, to);
-            }
-        }
-    }
+    public void Gather(float[] tables, Stamp stamp, float amount, float[] canvas) =>
+        VectorBlocks.MultiplyAdd(ref OnCanvas(canvas, stamp), Stride, amount, ref InTable(tables, stamp), stampWidth, stampWidth, stampHeight);
 
     /// <summary>The sum of stamp x weight x canvas.</summary>
+    public float Correlate(Stamp stamp, float[] weights, float[] canvas) => Correlate(stamp, Shape.Whole, weights, canvas).Correlation;
+
+    /// <summary>The same over a window of the stamp, and the sum of weight x stamp squared: the information on one photoelectron.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public float Correlate(Stamp stamp, float[] weights, float[] canvas)
+    public (float Correlation, float Energy) Correlate(Stamp stamp, StampWindow window, float[] weights, float[] canvas)
     {
         ref float shape = ref InTable(Tables, stamp), weight = ref OnCanvas(weights, stamp), value = ref OnCanvas(canvas, stamp);
-        Vector<float> total = default;
-        for (nuint row = 0, from = 0, width = (nuint)stampWidth, stride = (nuint)Stride, end = (nuint)stampHeight * stride; row < end; row += stride)
+        Vector<float> correlation = default, energy = default;
+        nuint width = (nuint)stampWidth, stride = (nuint)Stride, end = (nuint)Math.Min(window.Right, stampWidth);
+        for (nuint row = (nuint)window.Top; row < (nuint)Math.Min(window.Bottom, stampHeight); row++)
         {
-            Vector<float> sum = default;
-            for (nuint at = row; at < row + width; at += (nuint)Vector<float>.Count, from += (nuint)Vector<float>.Count)
+            Vector<float> rowCorrelation = default, rowEnergy = default;
+            for (nuint column = (nuint)window.Left; column + (nuint)Vector<float>.Count <= end; column += (nuint)Vector<float>.Count)
             {
-                sum = Vector.MultiplyAddEstimate(Vector.LoadUnsafe(ref shape, from) * Vector.LoadUnsafe(ref weight, at), Vector.LoadUnsafe(ref value, at), sum);
+                Vector<float> share = Vector.LoadUnsafe(ref shape, row * width + column), weighted = share * Vector.LoadUnsafe(ref weight, row * stride + column);
+                rowCorrelation = Vector.MultiplyAddEstimate(weighted, Vector.LoadUnsafe(ref value, row * stride + column), rowCorrelation);
+                rowEnergy = Vector.MultiplyAddEstimate(weighted, share, rowEnergy);
             }
 
-            total += sum;
+            (correlation, energy) = (correlation + rowCorrelation, energy + rowEnergy);
         }
 
-        return Vector.Sum(total);
-    }
-
-    /// <summary>The sum of weight x stamp squared: the information on one photoelectron of this atom.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public float Energy(Stamp stamp, float[] weights)
-    {
-        ref float shape = ref InTable(Tables, stamp), weight = ref OnCanvas(weights, stamp);
-        Vector<float> total = default;
-        for (nuint row = 0, from = 0, width = (nuint)stampWidth, stride = (nuint)Stride, end = (nuint)stampHeight * stride; row < end; row += stride)
-        {
-            Vector<float> sum = default;
-            for (nuint at = row; at < row + width; at += (nuint)Vector<float>.Count, from += (nuint)Vector<float>.Count)
-            {
-                Vector<float> share = Vector.LoadUnsafe(ref shape, from);
-                sum = Vector.MultiplyAddEstimate(share * share, Vector.LoadUnsafe(ref weight, at), sum);
-            }
-
-            total += sum;
-        }
-
-        return Vector.Sum(total);
+        return (Vector.Sum(correlation), Vector.Sum(energy));
     }
 
     // Both take a checked slice, so the loops above cannot leave their arrays.

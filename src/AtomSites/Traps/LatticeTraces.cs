@@ -15,21 +15,45 @@ internal sealed class LatticeTraces
     private const double ClearSigmas = 3, WideFactor = 1.5;
 
     private readonly double coreSigmaPx;
-    private readonly float[] fine;
-    private readonly float threshold;
+    private readonly int rim;
+    private readonly float[] wideKernel, fine, coarse, scratch;
+    private readonly List<Peak> peaks = [];
+    private float threshold;
+
+    /// <summary>For frames of one size, which are loaded in turn.</summary>
+    public LatticeTraces(int width, int height, double coreSigmaPx, double rimSigmas = 2.5)
+    {
+        (Width, Height, this.coreSigmaPx) = (width, height, coreSigmaPx);
+        double sigma = FilterSigmaPx(coreSigmaPx);
+        (Kernel, wideKernel, rim) = (Blur.Kernel(sigma), Blur.Kernel(WideFactor * sigma), Math.Min((int)Math.Ceiling(rimSigmas * sigma), Math.Min(width, height) / 4));
+        (fine, coarse, scratch) = (new float[width * height], new float[width * height], new float[width * height]);
+    }
 
     public LatticeTraces(Signal signal, double coreSigmaPx, double rimSigmas = 2.5)
+        : this(signal.Width, signal.Height, coreSigmaPx, rimSigmas)
     {
-        (Width, Height, this.coreSigmaPx) = (signal.Width, signal.Height, coreSigmaPx);
-        double sigma = FilterSigmaPx(coreSigmaPx);
-        float[] kernel = Blur.Kernel(sigma), scratch = new float[signal.Electrons.Length], coarse = new float[scratch.Length];
-        fine = new float[scratch.Length];
-        Blur.Apply(signal.Electrons, Width, kernel, scratch, fine);
-        Blur.Apply(fine, Width, Blur.Kernel(WideFactor * sigma), scratch, coarse);
-        TensorPrimitives.Subtract(fine, coarse, fine);
+        Blur.Apply(signal.Electrons, Width, Kernel, scratch, fine);
+        Load(signal, fine, Width);
+    }
+
+    public int Width { get; }
+
+    public int Height { get; }
+
+    /// <summary>The narrower of the band-pass filter's two Gaussians.</summary>
+    public float[] Kernel { get; }
+
+    /// <param name="smoothed">The signal blurred by the <see cref="Kernel"/>.</param>
+    public void Load(Signal signal, ReadOnlySpan<float> smoothed, int stride)
+    {
+        for (int y = 0; y < Height; y++)
+        {
+            smoothed.Slice(y * stride, Width).CopyTo(fine.AsSpan(y * Width));
+        }
 
         // Light ends at the frame's edge, which would look like structure.
-        int rim = Math.Min((int)Math.Ceiling(rimSigmas * sigma), Math.Min(Width, Height) / 4);
+        Blur.Apply(fine, Width, wideKernel, scratch, coarse);
+        TensorPrimitives.Subtract(fine, coarse, fine);
         Array.Clear(fine, 0, rim * Width);
         Array.Clear(fine, (Height - rim) * Width, rim * Width);
         for (int y = 0; y < Height; y++)
@@ -40,24 +64,19 @@ internal sealed class LatticeTraces
 
         // The filter passes white noise with about 0.6 of the narrower Gaussian's gain.
         float floor = Array.Find(signal.FloorVariance, float.IsFinite);
-        threshold = 2.5f * 0.6f * MathF.Sqrt(floor) * TensorPrimitives.SumOfSquares<float>(kernel);
+        threshold = 2.5f * 0.6f * MathF.Sqrt(floor) * TensorPrimitives.SumOfSquares<float>(Kernel);
     }
 
-    public int Width { get; }
-
-    public int Height { get; }
-
-    /// <summary>The square of the band-passed image.</summary>
+    /// <summary>The square of the band-passed image. Valid until the next frame is loaded, as are the peaks.</summary>
     public float[] Power()
     {
-        var power = new float[fine.Length];
-        TensorPrimitives.Multiply(fine, fine, power);
-        return power;
+        TensorPrimitives.Multiply(fine, fine, scratch);
+        return scratch;
     }
 
     public List<Peak> Peaks()
     {
-        List<Peak> peaks = [];
+        peaks.Clear();
         for (int k = Width + 1; k < fine.Length - Width - 1; k++)
         {
             float v = fine[k];
@@ -128,7 +147,8 @@ internal sealed class LatticeTraces
     /// <summary>The sum of image x exp(2 pi i k place).</summary>
     public Complex Wave(float[] image, PointPx frequency)
     {
-        float[] cosines = new float[Width], sines = new float[Width];
+        using Scratch waves = new(2 * Width);
+        Span<float> cosines = waves.Values[..Width], sines = waves.Values[Width..];
         Complex turn = Turn(frequency.X), wave = 1, sum = 0;
         for (int x = 0; x < Width; x++, wave *= turn)
         {
@@ -139,7 +159,7 @@ internal sealed class LatticeTraces
         for (int y = 0; y < Height; y++, wave *= turn)
         {
             ReadOnlySpan<float> row = image.AsSpan(y * Width, Width);
-            sum += wave * new Complex(TensorPrimitives.Dot(row, cosines), TensorPrimitives.Dot(row, sines));
+            sum += wave * new Complex(TensorPrimitives.Dot<float>(row, cosines), TensorPrimitives.Dot<float>(row, sines));
         }
 
         return sum;

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace AtomSites;
 
 /// <summary>A site, by its number in the <see cref="SiteLayout"/>, and its place in one frame.</summary>
@@ -9,7 +11,8 @@ internal readonly record struct PlacedSite(int Site, PointPx Place);
 /// </summary>
 internal sealed class SiteLayout
 {
-    public const int BorderCells = 3;
+    /// <summary>Wide enough for every stencil and blur on the grid.</summary>
+    public const int BorderCells = 8;
 
     public SiteLayout(Calibration calibration)
     {
@@ -27,7 +30,8 @@ internal sealed class SiteLayout
             Indices = [.. Enumerable.Range(0, countI * countJ).Select(k => new SiteIndex(firstI + k % countI, firstJ + k / countI)).Where(index =>
                 lattice.OriginPx + lattice.Step(index.I, index.J) is var p && p.X > -reach && p.X < width + reach && p.Y > -reach && p.Y < height + reach)];
             PositionsPx = Array.ConvertAll(Indices, index => lattice.Position(index.I, index.J));
-            (GridColumns, GridRows) = (countI + 2 * BorderCells, countJ + 2 * BorderCells);
+            GridColumns = countI + 2 * BorderCells;
+            GridLength = GridColumns * (countJ + 2 * BorderCells);
             Cells = Array.ConvertAll(Indices, index => (index.J - firstJ + BorderCells) * GridColumns + index.I - firstI + BorderCells);
             Photoelectrons = Array.ConvertAll(PositionsPx, place => (float)calibration.Atoms.PhotoelectronsAt(place));
         }
@@ -35,7 +39,7 @@ internal sealed class SiteLayout
         {
             Indices = [.. calibration.Spots.Select((_, number) => new SiteIndex(number, 0))];
             PositionsPx = Array.ConvertAll(calibration.Spots, spot => spot.PositionPx);
-            (GridColumns, GridRows, Cells) = (Indices.Length, 1, [.. Enumerable.Range(0, Indices.Length)]);
+            (GridColumns, GridLength, Cells) = (Indices.Length, Indices.Length, [.. Enumerable.Range(0, Indices.Length)]);
             Photoelectrons = Array.ConvertAll(calibration.Spots, spot => (float)(spot.RelativeBrightness * calibration.Atoms.PhotoelectronsAt(spot.PositionPx)));
         }
 
@@ -62,7 +66,7 @@ internal sealed class SiteLayout
 
     public int GridColumns { get; }
 
-    public int GridRows { get; }
+    public int GridLength { get; }
 
     public double CoreSigmaPx { get; }
 
@@ -77,9 +81,10 @@ internal sealed class SiteLayout
     public QualityFlags EdgeFlag(PointPx place) => DepthPx(place) < 1.5 * CoreSigmaPx ? QualityFlags.Edge : QualityFlags.None;
 
     /// <summary>How far a place lies inside the signal's outer edge; negative outside.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double DepthPx(PointPx place)
     {
-        double along = Math.Min(place.X, Stamper.Width - 1 - place.X);
-        return 0.5 + (Stamper.Shape.Height == 1 ? along : Math.Min(along, Math.Min(place.Y, Stamper.Height - 1 - place.Y)));
+        double along = double.MinNative(place.X, Stamper.Width - 1 - place.X);
+        return 0.5 + (Stamper.Shape.Height == 1 ? along : double.MinNative(along, double.MinNative(place.Y, Stamper.Height - 1 - place.Y)));
     }
 }

@@ -43,7 +43,7 @@ public class KernelTests
                 energy += (1 + k % 3) * drawn * drawn;
             }
 
-            Assert.Equal(energy, stamper.Energy(stamp, weights), 1e-6);
+            Assert.Equal(energy, stamper.Correlate(stamp, stamper.Shape.Whole, weights, canvas).Energy, 1e-6);
             Assert.Equal(2 * energy, stamper.Correlate(stamp, weights, canvas), 1e-6);
         }, seed: Seed, threads: 1);
     }
@@ -79,6 +79,17 @@ public class KernelTests
 
         Assert.Equal(1, image[45 * 101 + 80] / (0.1 * 8 / (4 * Math.Sqrt(2)) / Math.Pow(30, 3)), 0.1);
         Assert.Equal(1, image[20 * 101 + 50] / (0.1 * 8 / (4 * Math.Sqrt(2)) / Math.Pow(25, 3)), 0.1);
+    }
+
+    [Fact]
+    public void Even_light_that_goes_on_past_the_edge_has_an_even_halo()
+    {
+        float[] light = [.. Enumerable.Repeat(1f, 53 * 41)], halo = new float[light.Length];
+        new Halo(53, 41, 8, 0.1).AddTo(light, 53, halo, 1, goesOn: true);
+
+        // The kernel ends at five times the table's reach, and so holds about four fifths of the halo.
+        Assert.Equal(0.08, halo.Average(), 0.01);
+        Assert.Equal(halo.Min(), halo.Max(), 1e-5);
     }
 
     [Fact]

@@ -58,7 +58,7 @@ internal sealed record AmplitudeEvidence(float Weight, Vector128<float> Logs, fl
             {
                 // Too narrow a spread makes dim atoms look like sure holes, so the widest that fits about as well is taken.
                 double[] logs = [.. Enumerable.Range(0, Spreads.Length - (tight ? 2 : 0)).Select(k => Weigh(k).Log)];
-                spread = Array.FindLastIndex(logs, log => !(log < logs.Max() - 1 - 0.0015 * occupied));
+                spread = Array.FindLastIndex(logs, log => !(log < logs.Max() - 1 - 0.00075 * occupied));
             }
 
             Vector128<float> counts = Weigh(spread).Counts;
@@ -87,7 +87,7 @@ internal sealed record AmplitudeEvidence(float Weight, Vector128<float> Logs, fl
         // The neighbours' doubt flattens the curve around the amplitude drawn.
         var sums = new Vector<float>[Nodes.Length];
         float flattening = (1 - field.Share[site]) * ExactSweep.Evaluate(field, site, Nodes, sums);
-        float[] logs = [.. Nodes.Select((a, k) => (Vector.Sum(sums[k]) + 0.5f * flattening * MathF.Pow(a - field.Drawn[site], 2)) / field.NoiseFactor)];
+        float[] logs = [.. Nodes.Select((a, k) => (Vector.Sum(sums[k]) + 0.5f * flattening * MathF.Pow(a - field.Amplitudes[site], 2)) / field.NoiseFactor)];
         float top = logs.Max();
         return (mean, variance) =>
         {

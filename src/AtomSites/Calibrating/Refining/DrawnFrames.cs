@@ -34,7 +34,7 @@ internal sealed class DrawnFrames
             (DecodedFrame frame, Random random) = (numbered.Item, new Random(numbered.Index));
             DrawnAtom[] atoms = [.. frame.Reading.Sites.Select(site => Atom(calibration, site, resolved ? random : null)).Where(atom => atom.Amount > 0.01)];
             float[] model = Draw(Stamper, atoms, calibration.Atoms.Photoelectrons), glow = new float[halo is null ? 0 : Stamper.Length], weight = new float[Stamper.Length];
-            halo?.AddTo(model.AsSpan(Stamper.Origin), Stamper.Stride, glow.AsSpan(Stamper.Origin), 1);
+            halo?.AddTo(model.AsSpan(Stamper.Origin), Stamper.Stride, glow.AsSpan(Stamper.Origin), 1, goesOn: calibration.Lattice is not null);
 
             // Atoms just outside the signal light its rim, and are not in the reading.
             Signal signal = frame.Signal;

@@ -3,7 +3,7 @@ using System.Runtime.Intrinsics;
 namespace AtomSites;
 
 /// <summary>What is believed of one site's amplitude, in units of one atom's light.</summary>
-/// <param name="LogOdds">Of occupied against empty, roughly.</param>
+/// <param name="LogOdds">Of occupied against empty; at most about 60 either way.</param>
 /// <param name="Lost">The probability of an atom that gave only part of its light.</param>
 /// <param name="Faint">The probability of an empty site with a little light.</param>
 /// <param name="WholeExcess">The amplitude less 1, if the atom is whole.</param>
@@ -30,6 +30,9 @@ internal sealed class AmplitudePrior
 
     public float SpreadVariance => variances[3];
 
+    /// <summary>Of dark and faint among empty sites, and of lost and whole among occupied ones.</summary>
+    public Vector128<float> LogShares => logShares;
+
     /// <summary>Of a lost atom against a whole one.</summary>
     public float LostLogOdds => logShares[2] - logShares[3];
 
@@ -46,13 +49,14 @@ internal sealed class AmplitudePrior
         public SiteBelief Given(float reading)
         {
             Vector128<float> gaps = Vector128.Create(reading) - Means, logs = logWeights - 0.5f * precision * kept * gaps * gaps;
-            float empty = float.MaxNative(logs[0], logs[1]), occupied = float.MaxNative(logs[2], logs[3]);
-            Vector128<float> weights = FastMath.Exp(logs - Vector128.Create(float.MaxNative(empty, occupied))), chances = weights / Vector128.Sum(weights);
+            float top = float.MaxNative(float.MaxNative(logs[0], logs[1]), float.MaxNative(logs[2], logs[3]));
+            Vector128<float> weights = FastMath.Exp(logs - Vector128.Create(top)), chances = weights / Vector128.Sum(weights);
+            float occupied = chances[2] + chances[3], logOdds = FastMath.Log(occupied / (chances[0] + chances[1]));
             Vector128<float> means = Vector128.Create(reading) - kept * gaps;
             float mean = Vector128.Dot(chances, means);
             means -= Vector128.Create(mean);
             return new SiteBelief(
-                mean, Vector128.Dot(chances, variances + means * means), Math.Min(chances[2] + chances[3], 1), occupied - empty, chances[2], chances[1], gaps[3] * (1 - kept[3]));
+                mean, Vector128.Dot(chances, variances + means * means), float.MinNative(occupied, 1), logOdds, chances[2], chances[1], gaps[3] * (1 - kept[3]));
         }
 
         /// <summary>The log of the prior's mean of exp(-precision (a - reading)^2 / 2), leaving out the factor 1 - filling.</summary>

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace AtomSites;
 
@@ -15,29 +16,32 @@ internal sealed class Crosstalk
 
     private const float LeastShare = 0.01f;
 
+    /// <summary>The edge of the frame is allowed for in sites less deep than this.</summary>
+    private const double RimSigmas = 4;
+
     private readonly int[] offsets = [];
     private readonly float[] overlaps = [];
-    private readonly (int Cell, float Squared)[][] spotNeighbours = [];
+    private readonly (int Site, float Overlap)[][] spotNeighbours;
+    private readonly RimOverlap rim;
+    private readonly int firstInnerLevel;
 
-    public Crosstalk(SiteLayout layout, Psf psf, OverlapTable? table)
+    public Crosstalk(SiteLayout layout, SiteCoupling coupling, OverlapTable? table, RimOverlap rim)
     {
+        (spotNeighbours, this.rim, firstInnerLevel) = (coupling.SpotNeighbours, rim, rim.Level(RimSigmas * layout.CoreSigmaPx));
         if (layout.Lattice is not { } lattice)
         {
-            spotNeighbours = Array.ConvertAll(layout.PositionsPx, place => layout.PositionsPx.Index()
-                .Where(other => other.Item != place && (other.Item - place).Length < 3.5 * layout.CoreSigmaPx)
-                .Select(other => (other.Index, (float)Math.Pow(OverlapTable.Of(psf, other.Item - place), 2))).ToArray());
-            ShareIfAllInDoubt = spotNeighbours.Select(near => 1 / (1 + near.Sum(n => n.Squared / (1.001f - n.Squared)))).DefaultIfEmpty(1).Average();
+            ShareIfAllInDoubt = spotNeighbours.Select(near => 1 / (1 + near.Sum(n => n.Overlap * n.Overlap / (1.001f - n.Overlap * n.Overlap)))).DefaultIfEmpty(1).Average();
             return;
         }
 
         // Take whole shells of neighbours until more would change little.
-        const int Reach = SiteLayout.BorderCells;
+        const int Reach = 3;
         (int I, int J)[] steps = [.. Enumerable.Range(0, (2 * Reach + 1) * (2 * Reach + 1)).Select(k => (I: k % (2 * Reach + 1) - Reach, J: k / (2 * Reach + 1) - Reach))
             .OrderBy(step => lattice.Step(step.I, step.J).Length).Skip(1)];
         float Between((int I, int J) a, (int I, int J) b) => table![a.I - b.I, a.J - b.J];
-        float[] Matrix(int count) => [.. Enumerable.Range(0, count + 1).SelectMany(row => Enumerable.Range(0, row + 1)
-            .Select(column => Between(row < count ? steps[row] : default, column < count ? steps[column] : default)))];
-        float AllInDoubt(int count) => Complement(Matrix(count), [.. Enumerable.Repeat(new Vector<float>(0.03f), count)], new Vector<float>[(count + 1) * (count + 2) / 2])[0];
+        float[] Matrix(int count, float stiffness = 0) => [.. Enumerable.Range(0, count + 1).SelectMany(row => Enumerable.Range(row, count + 1 - row)
+            .Select(column => Between(row < count ? steps[row] : default, column < count ? steps[column] : default) + (row == column && row < count ? stiffness : 0)))];
+        float AllInDoubt(int count) => LastPivot(Array.ConvertAll(Matrix(count, 0.03f), entry => new Vector<float>(entry)), count + 1)[0];
 
         bool sixfold = lattice.Step(steps[5].I, steps[5].J).Length < 1.2 * lattice.SpacingPx;
         int[] shells = sixfold ? [0, 6, 12, 18] : [0, 4, 8, 12, 20];
@@ -52,16 +56,17 @@ internal sealed class Crosstalk
 
     /// <summary>Sets the share of each of the given sites.</summary>
     /// <param name="stiffness">T, on the layout's grid.</param>
-    public void Update(ReadOnlySpan<int> sites, int[] cells, float[] stiffness, float[] shares)
+    /// <param name="levels">Those of <see cref="RimOverlap"/>, on the same grid.</param>
+    public void Update(ReadOnlySpan<int> sites, int[] cells, float[] stiffness, byte[] levels, float[] shares)
     {
         if (offsets.Length == 0)
         {
             foreach (int site in sites)
             {
                 float lost = 0;
-                foreach ((int cell, float squared) in spotNeighbours.Length > 0 ? spotNeighbours[site] : [])
+                foreach ((int other, float overlap) in spotNeighbours.Length > 0 ? spotNeighbours[site] : [])
                 {
-                    lost += squared / Math.Max(1 + stiffness[cell] - squared, LeastShare);
+                    lost += overlap * overlap / Math.Max(1 + stiffness[other] - overlap * overlap, LeastShare);
                 }
 
                 shares[site] = 1 / (1 + lost);
@@ -70,53 +75,115 @@ internal sealed class Crosstalk
             return;
         }
 
-        Span<Vector<float>> diagonal = stackalloc Vector<float>[offsets.Length], factor = stackalloc Vector<float>[overlaps.Length];
-        Span<float> lanes = System.Runtime.InteropServices.MemoryMarshal.Cast<Vector<float>, float>(diagonal);
-        for (int first = 0; first < sites.Length; first += Vector<float>.Count)
+        // Sites at the rim wait for one another, since theirs is the slower way.
+        Span<int> inner = stackalloc int[Vector<float>.Count], outer = stackalloc int[Vector<float>.Count];
+        Span<Vector<float>> work = stackalloc Vector<float>[overlaps.Length];
+        (int inners, int outers) = (0, 0);
+        foreach (int site in sites)
         {
-            for (int lane = 0; lane < Vector<float>.Count; lane++)
+            if (levels[cells[site]] >= firstInnerLevel)
             {
-                int cell = cells[sites[Math.Min(first + lane, sites.Length - 1)]];
-                for (int neighbour = 0; neighbour < offsets.Length; neighbour++)
-                {
-                    lanes[neighbour * Vector<float>.Count + lane] = stiffness[cell + offsets[neighbour]];
-                }
+                inner[inners++] = site;
+            }
+            else
+            {
+                outer[outers++] = site;
             }
 
-            Vector<float> left = Complement(overlaps, diagonal, factor);
-            for (int lane = 0; lane < Math.Min(Vector<float>.Count, sites.Length - first); lane++)
+            if (inners == inner.Length || outers == outer.Length)
             {
-                shares[sites[first + lane]] = left[lane];
+                Solve(inners == inner.Length ? inner : outer, work, cells, stiffness, levels, shares);
+                (inners, outers) = (inners % Vector<float>.Count, outers % Vector<float>.Count);
             }
+        }
+
+        Solve(inner[..inners], work, cells, stiffness, levels, shares);
+        Solve(outer[..outers], work, cells, stiffness, levels, shares);
+    }
+
+    private static void Broadcast(ReadOnlySpan<float> matrix, Span<Vector<float>> work)
+    {
+        for (int k = 0; k < matrix.Length; k++)
+        {
+            work[k] = new Vector<float>(matrix[k]);
         }
     }
 
-    /// <summary>The last pivot of a Cholesky factorisation of the packed lower triangle, one site in each lane.</summary>
+    /// <summary>Up to a vector's length of sites, all at the rim or none.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static Vector<float> Complement(ReadOnlySpan<float> matrix, ReadOnlySpan<Vector<float>> diagonal, Span<Vector<float>> factor)
+    private void Solve(ReadOnlySpan<int> sites, Span<Vector<float>> work, int[] cells, float[] stiffness, byte[] levels, float[] shares)
     {
-        Vector<float> pivot = Vector<float>.One;
-        for (int row = 0, start = 0; row <= diagonal.Length; start += ++row)
+        if (sites.IsEmpty)
         {
-            Span<Vector<float>> line = factor.Slice(start, row + 1);
-            pivot = row < diagonal.Length ? Vector<float>.One + diagonal[row] : Vector<float>.One;
-            for (int column = 0, other = 0; column < row; other += ++column)
-            {
-                ReadOnlySpan<Vector<float>> above = factor.Slice(other, column), mine = line[..column];
-                var entry = new Vector<float>(matrix[start + column]);
-                for (int k = 0; k < above.Length; k++)
-                {
-                    entry -= mine[k] * above[k];
-                }
-
-                line[column] = entry *= factor[other + column];
-                pivot -= entry * entry;
-            }
-
-            pivot = Vector.MaxNative(pivot, new Vector<float>(LeastShare));
-            line[row] = Vector<float>.One / Vector.SquareRoot(pivot);
+            return;
         }
 
-        return pivot;
+        Broadcast(overlaps, work);
+        Span<float> lanes = MemoryMarshal.Cast<Vector<float>, float>(work);
+        Span<int> near = stackalloc int[offsets.Length + 1];
+        for (int lane = 0; lane < sites.Length; lane++)
+        {
+            int cell = cells[sites[lane]];
+            if (levels[cell] < firstInnerLevel)
+            {
+                for (int k = 0; k < near.Length; k++)
+                {
+                    near[k] = levels[k < offsets.Length ? cell + offsets[k] : cell];
+                }
+
+                for (int row = 0, at = lane; row < near.Length; row++)
+                {
+                    for (int column = row; column < near.Length; column++, at += Vector<float>.Count)
+                    {
+                        lanes[at] *= rim[near[row], near[column]];
+                    }
+                }
+            }
+
+            for (int row = 0, at = lane; row < offsets.Length; at += (near.Length - row++) * Vector<float>.Count)
+            {
+                lanes[at] += stiffness[cell + offsets[row]];
+            }
+        }
+
+        Vector<float> left = LastPivot(work, near.Length);
+        for (int lane = 0; lane < sites.Length; lane++)
+        {
+            shares[sites[lane]] = left[lane];
+        }
+    }
+
+    /// <summary>Gaussian elimination of one symmetric matrix in each lane, given as its upper triangle row by row.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static Vector<float> LastPivot(Span<Vector<float>> work, int size)
+    {
+        Vector<float> least = new(LeastShare);
+        work = work[..(size * (size + 1) / 2)];
+
+        // Two rows are eliminated at a time, which halves the stores; there is an even number of neighbours.
+        ref Vector<float> first = ref work[0];
+        for (nint length = size; length > 1; length -= 2)
+        {
+            ref Vector<float> second = ref Unsafe.Add(ref first, length - 1), target = ref Unsafe.Add(ref second, length);
+            Vector<float> inverse = Vector<float>.One / Vector.MaxNative(first, least), ratio = Unsafe.Add(ref first, 1) * inverse;
+            for (nint k = 1; k < length; k++)
+            {
+                Unsafe.Add(ref second, k) -= ratio * Unsafe.Add(ref first, k);
+            }
+
+            Vector<float> nextInverse = Vector<float>.One / Vector.MaxNative(Unsafe.Add(ref second, 1), least);
+            for (nint below = 2; below < length; below++)
+            {
+                Vector<float> one = -inverse * Unsafe.Add(ref first, below), other = -nextInverse * Unsafe.Add(ref second, below);
+                for (nint k = below; k < length; k++, target = ref Unsafe.Add(ref target, 1))
+                {
+                    target = Vector.MultiplyAddEstimate(one, Unsafe.Add(ref first, k), Vector.MultiplyAddEstimate(other, Unsafe.Add(ref second, k), target));
+                }
+            }
+
+            first = ref Unsafe.Add(ref second, length);
+        }
+
+        return Vector.MaxNative(first, least);
     }
 }

@@ -11,28 +11,33 @@ namespace AtomSites;
 /// </summary>
 internal static class ExactSweep
 {
+    public const float DoubtfulLogOdds = 5;
+
     private const float CoreSigmas = 3;
 
-    /// <summary>Updates the sites whose log-odds lie in a range.</summary>
+    /// <summary>Updates the sites whose log-odds lie in a range, and those that look faint.</summary>
     public static void Run(SiteField field, float fromLogOdds, float toLogOdds)
     {
         const float Part = AmplitudePrior.LostMean, Faint = AmplitudePrior.FaintMean;
         bool faintMatters = field.Model.Calibration.Atoms.FaintProbability > 0.02;
         ReadOnlySpan<float> amplitudes = faintMatters ? [0, Part, Faint] : [0, Part];
         Span<Vector<float>> logs = stackalloc Vector<float>[3];
+        field.Draw();
         foreach (int site in field.InView)
         {
-            if (field.Beliefs[site].LogOdds < fromLogOdds || field.Beliefs[site].LogOdds > toLogOdds)
+            if ((field.Beliefs[site].LogOdds < fromLogOdds && field.Beliefs[site].Faint < 0.5f) || field.Beliefs[site].LogOdds > toLogOdds)
             {
                 continue;
             }
 
             float information = Evaluate(field, site, amplitudes, logs), alone = (1 + Part) / 2 - Vector.Sum(logs[1]) / ((1 - Part) * information);
-            float share = field.Share[site], precision = share * information / field.NoiseFactor, reading = field.Drawn[site] + (alone - field.Drawn[site]) / share;
+            float share = field.Share[site], precision = share * information / field.NoiseFactor, reading = field.Amplitudes[site] + (alone - field.Amplitudes[site]) / share;
             float missedAtZero = Vector.Sum(logs[0]) - information * (0.5f - alone);
             float missedAtFaint = faintMatters ? Vector.Sum(logs[2]) - information * (1 - Faint) * ((1 + Faint) / 2 - alone) : 0.2f * missedAtZero;
             Vector128<float> corrections = Vector128.Create(missedAtZero, missedAtFaint, 0, 0) / field.NoiseFactor;
-            field.Believe(site, precision, field.Model.Prior.For(precision, field.PriorLogOdds[site], corrections).Given(reading));
+            SiteBelief belief = field.Model.Prior.For(precision, field.PriorLogOdds[site], corrections).Given(reading);
+            field.Believe(site, belief, SiteField.Stiffness(new(belief.Variance), new(precision), new(field.Information(site)))[0]);
+            field.Draw(site);
         }
     }
 
@@ -50,7 +55,7 @@ internal static class ExactSweep
         // Eight columns at a time whatever the vector's width, so that every machine uses the same pixels.
         int reach = Math.Clamp((int)Math.Round(CoreSigmas * model.Layout.CoreSigmaPx), Math.Min(3, shape.HalfHeight), shape.HalfHeight);
         int columns = Math.Min(Math.Max((2 * reach + 4) / 8 * 8, 8), shape.Width), firstColumn = Math.Max(0, shape.HalfWidth - columns / 2);
-        Vector<float> light = new(field.Light(site)), drawn = new(field.Drawn[site]), shot = new((float)(camera.ExcessNoiseFactor * camera.ExcessNoiseFactor));
+        Vector<float> light = new(field.Light(site)), drawn = new(field.Amplitudes[site]), shot = new((float)(camera.ExcessNoiseFactor * camera.ExcessNoiseFactor));
         Vector<float> read = new((float)camera.Variance(0)), faintest = new(0.002f), information = default;
         (float[] weights, float[] data, float[] glow, float[] residual, float[] background) = (pixels.Weight, pixels.Data, pixels.Glow, pixels.Residual, model.BackgroundCanvas);
         logLikelihoods.Clear();

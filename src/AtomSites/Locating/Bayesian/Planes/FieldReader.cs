@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace AtomSites;
 
 /// <summary>Turns a solved frame into sites, a confidence and flags.</summary>
@@ -12,9 +14,9 @@ internal static class FieldReader
     public static Reading Read(SiteField field, Signal signal, bool allSites)
     {
         (SiteLayout layout, Calibration calibration) = (field.Model.Layout, field.Model.Calibration);
-        List<Site> sites = new(allSites ? field.InView.Length : field.InView.Length * 2 / 3);
+        Site[] sites = ArrayPool<Site>.Shared.Rent(field.InView.Length);
         Dictionary<int, QualityFlags>? damage = Damage(field, signal);
-        (double confidence, int atoms, QualityFlags flags) = (1, 0, QualityFlags.None);
+        (double confidence, int atoms, int listed, QualityFlags flags) = (1, 0, 0, QualityFlags.None);
         foreach (int site in field.InView)
         {
             PointPx place = layout.PositionsPx[site] + field.PhasePx;
@@ -40,7 +42,7 @@ internal static class FieldReader
             flags |= own & QualityFlags.Lost;
             if (allSites || (measured && occupied))
             {
-                sites.Add(new Site
+                sites[listed++] = new Site
                 {
                     Index = layout.Indices[site],
                     PositionPx = place,
@@ -48,13 +50,15 @@ internal static class FieldReader
                     Probability = measured ? belief.Probability : null,
                     Photoelectrons = measured ? (belief.Mean + field.Share[site] * gap) * field.Light(site) : 0,
                     Flags = own,
-                });
+                };
             }
         }
 
         double chi2 = field.Pixels.Chi2() / Math.Max(1, field.Pixels.UsablePixels);
         QualityFlags misfit = Misfit(field, chi2);
-        return new Reading([.. sites])
+        Site[] kept = sites[..listed];
+        ArrayPool<Site>.Shared.Return(sites);
+        return new Reading(kept)
         {
             PhasePx = layout.Lattice is not null && atoms > 0 ? field.PhasePx : null,
             PhaseCertainty = misfit == QualityFlags.None ? atoms / (atoms + 2.0) : 0.05,

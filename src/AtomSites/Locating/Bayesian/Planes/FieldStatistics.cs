@@ -5,6 +5,8 @@ namespace AtomSites;
 /// <param name="Surprise">The sum of precision x (reading - amplitude)^2 under each belief; 1 per site if the noise is right.</param>
 internal readonly record struct FieldStatistics(double Sites, double Atoms, double Lost, double Doubt, double Surprise)
 {
+    public const int MostSoftenings = 4;
+
     public double NoiseRatio => (Surprise + 1) / (Sites + 1);
 
     public static FieldStatistics operator +(FieldStatistics a, FieldStatistics b) =>
@@ -24,6 +26,15 @@ internal readonly record struct FieldStatistics(double Sites, double Atoms, doub
         }
 
         return sum;
+    }
+
+    /// <summary>Readings that scatter more than their noise allows mean that the model is off. Raises the noise to suit, and returns whether it did.</summary>
+    public static bool Soften(SiteField field)
+    {
+        FieldStatistics fit = field.Model.Rough ? default : Of(field);
+        bool scattered = fit.NoiseRatio > 1.1 + 5 / Math.Sqrt(fit.Sites + 1);
+        field.NoiseFactor *= scattered ? (float)fit.NoiseRatio : 1;
+        return scattered;
     }
 
     /// <summary>

@@ -1,4 +1,7 @@
+using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 
 namespace AtomSites;
 
@@ -11,17 +14,39 @@ internal sealed class FillingPrior(PlaneModel model)
     private const double SmoothingSites = 2.5;
 
     /// <summary>The frame's mean filling counts as this many sites of the neighbourhood.</summary>
-    private const float MeanWeightSites = 1.5f;
+    private const float MeanWeightSites = 0.5f;
 
     /// <summary>The change of filling per site beyond which an edge is looked for.</summary>
     private const float EdgeSlope = 0.03f;
 
-    private static readonly float[] Kernel = Blur.Kernel(SmoothingSites);
+    /// <summary>An edge is judged by the sites this many cells around; a row of them is padded to whole vectors.</summary>
+    private const int EdgeReach = 3, EdgeRow = 8;
+
+    private static readonly float[] Kernel = Blur.Kernel(SmoothingSites), Columns = [-3, -2, -1, 0, 1, 2, 3, 0], InRow = [1, 1, 1, 1, 1, 1, 1, 0];
 
     private readonly SiteLayout layout = model.Layout;
-    private readonly float[] atoms = Grid(model), seen = Grid(model), unsmoothed = Grid(model), scratch = Grid(model), again = Grid(model);
+    private readonly float[] atoms = Grid(model), seen = Grid(model), smoothAtoms = Grid(model), scratch = Grid(model), again = Grid(model);
+    private readonly float[] seenOnce = Grid(model), seenTwice = Grid(model);
+
+    /// <summary>Begins a frame that shows these sites.</summary>
+    public void Start(ReadOnlySpan<int> sites)
+    {
+        if (layout.Lattice is not null)
+        {
+            Array.Clear(atoms);
+            Array.Clear(seen);
+            foreach (int site in sites)
+            {
+                seen[layout.Cells[site]] = 1;
+            }
+
+            Smooth(seen, seenOnce);
+            Sharpen(seenOnce, seenTwice);
+        }
+    }
 
     /// <summary>Sets the prior log-odds of the given sites from estimates of their occupancy.</summary>
+    /// <param name="logOdds">Whole vectors long. Those of other sites are overwritten.</param>
     /// <param name="sharpEdges">Whether the estimates are probabilities, which can show edges and empty areas, or blurred light.</param>
     public void Learn(ReadOnlySpan<int> sites, float[] occupancy, bool sharpEdges, float[] logOdds)
     {
@@ -36,32 +61,41 @@ internal sealed class FillingPrior(PlaneModel model)
         {
             foreach (int site in sites)
             {
-                logOdds[site] = model.FlatPrior ? 0 : LogOdds((total - occupancy[site] + 1) / (sites.Length + 1), least);
+                logOdds[site] = model.FlatPrior ? 0.5f : (total - occupancy[site] + 1) / (sites.Length + 1);
             }
 
+            ToLogOdds(logOdds, least);
             return;
         }
 
-        Array.Clear(atoms);
-        Array.Clear(seen);
-        Array.Fill(unsmoothed, -1);
         foreach (int site in sites)
         {
-            (atoms[layout.Cells[site]], seen[layout.Cells[site]]) = (occupancy[site], 1);
-            unsmoothed[layout.Cells[site]] = occupancy[site];
+            atoms[layout.Cells[site]] = occupancy[site];
         }
 
-        Smooth(atoms, sharpEdges);
-        Smooth(seen, sharpEdges);
+        Smooth(atoms, smoothAtoms);
+        if (sharpEdges)
+        {
+            Sharpen(smoothAtoms, smoothAtoms);
+        }
+
+        float[] weights = sharpEdges ? seenTwice : seenOnce, density = again;
+        TensorPrimitives.MaxNumber(weights, 1e-3f, density);
+        TensorPrimitives.Divide(smoothAtoms, density, density);
         float middle = Kernel[Kernel.Length / 2] * Kernel[Kernel.Length / 2], own = sharpEdges ? 1.5f * middle : middle, pull = MeanWeightSites * middle;
         foreach (int site in sites)
         {
             int cell = layout.Cells[site];
-            float smooth = (atoms[cell] - own * occupancy[site] + pull * mean) / (seen[cell] - own + pull);
-            float Density(int at) => atoms[at] / Math.Max(seen[at], 1e-3f);
-            (float slopeI, float slopeJ) = ((Density(cell + 1) - Density(cell - 1)) / 2, (Density(cell + layout.GridColumns) - Density(cell - layout.GridColumns)) / 2);
-            logOdds[site] = LogOdds(sharpEdges && slopeI * slopeI + slopeJ * slopeJ > EdgeSlope * EdgeSlope ? NearEdge(cell, slopeI, slopeJ, smooth) : smooth, least);
+            float smooth = (smoothAtoms[cell] - own * occupancy[site] + pull * mean) / (weights[cell] - own + pull);
+            (float slopeI, float slopeJ) = ((density[cell + 1] - density[cell - 1]) / 2, (density[cell + layout.GridColumns] - density[cell - layout.GridColumns]) / 2);
+
+            // One side of an edge is nearly empty or nearly full.
+            float slope = MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ);
+            bool edge = sharpEdges && slope > EdgeSlope && Math.Abs(density[cell] - 0.5f) + EdgeReach * slope > 0.25f;
+            logOdds[site] = edge ? NearEdge(cell, slopeI, slopeJ, smooth) : smooth;
         }
+
+        ToLogOdds(logOdds, least);
     }
 
     /// <summary>
@@ -70,55 +104,55 @@ internal sealed class FillingPrior(PlaneModel model)
     /// </summary>
     private float NearEdge(int cell, float slopeI, float slopeJ, float smooth)
     {
-        const int Reach = SiteLayout.BorderCells;
-        Span<float> filled = [0.1f, 0, 0.1f], sites = [0.2f, 0, 0.2f];
-        float norm = 1 / MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ);
-        for (int j = -Reach; j <= Reach; j++)
+        Vector<float> half = new(0.5f * MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ));
+        Vector<float> filledBelow = default, filledAbove = default, filledAll = default, below = default, above = default, all = default;
+        for (int column = 0; column < EdgeRow; column += Vector<float>.Count)
         {
-            for (int i = -Reach; i <= Reach; i++)
+            Vector<float> inRow = new(InRow, column), along = new Vector<float>(Columns, column) * slopeI;
+            for (int j = -EdgeReach; j <= EdgeReach; j++)
             {
-                float chance = unsmoothed[cell + j * layout.GridColumns + i], uphill = (i * slopeI + j * slopeJ) * norm;
-                int side = uphill > 0.5f ? 2 : uphill < -0.5f ? 0 : 1;
-                (filled[side], sites[side]) = chance >= 0 && (i, j) != (0, 0) ? (filled[side] + chance, sites[side] + 1) : (filled[side], sites[side]);
+                int at = cell + j * layout.GridColumns - EdgeReach + column;
+                Vector<float> chance = new Vector<float>(atoms, at) * inRow, count = new Vector<float>(seen, at) * inRow, uphill = along + new Vector<float>(j * slopeJ);
+                Vector<float> isAbove = Vector.GreaterThan<float>(uphill, half), isBelow = Vector.LessThan<float>(uphill, -half);
+                (filledBelow, filledAbove, filledAll) = (filledBelow + (chance & isBelow), filledAbove + (chance & isAbove), filledAll + chance);
+                (below, above, all) = (below + (count & isBelow), above + (count & isAbove), all + count);
             }
         }
 
         smooth = Math.Clamp(smooth, 0.01f, 0.99f);
 
         // Sides that differ no more than chance would make them are no edge.
-        (float lower, float upper) = (filled[0] / sites[0], filled[2] / sites[2]);
-        if (Math.Min(lower, 1 - upper) > 0.1f || Math.Pow(upper - lower, 2) < 4 * smooth * (1 - smooth) * (1 / sites[0] + 1 / sites[2]))
+        (float lowerSites, float upperSites) = (Vector.Sum(below) + 0.2f, Vector.Sum(above) + 0.2f);
+        (float lower, float upper) = ((Vector.Sum(filledBelow) + 0.1f) / lowerSites, (Vector.Sum(filledAbove) + 0.1f) / upperSites);
+        if (Math.Min(lower, 1 - upper) > 0.1f || (upper - lower) * (upper - lower) < 4 * smooth * (1 - smooth) * (1 / lowerSites + 1 / upperSites))
         {
             return smooth;
         }
 
-        (float sum, float total) = (0, 0);
-        foreach (float density in (ReadOnlySpan<float>)[lower, smooth, upper])
-        {
-            float weight = FastMath.Exp(filled[1] * FastMath.Log(density) + (sites[1] - filled[1]) * FastMath.Log(1 - density));
-            (sum, total) = (sum + weight * density, total + weight);
-        }
-
-        return sum / total;
+        float filled = Vector.Sum(filledAll - filledBelow - filledAbove) - atoms[cell], empty = Vector.Sum(all - below - above) - 1 - filled;
+        Vector128<float> densities = Vector128.Create(lower, smooth, upper, 0.5f);
+        Vector128<float> weights = FastMath.Exp(filled * FastMath.Log(densities) + empty * FastMath.Log(Vector128<float>.One - densities)).WithElement(3, 0);
+        return Vector128.Dot(weights, densities) / Vector128.Sum(weights);
     }
 
-    /// <param name="twice">Adds back what a second blur takes, so that the blur does not flatten a curved profile.</param>
-    private void Smooth(float[] grid, bool twice)
+    private void Smooth(float[] grid, float[] result) => Blur.Canvas(grid, layout.GridColumns, Kernel, scratch, result);
+
+    /// <summary>Adds back what a second blur takes, so that the blur does not flatten a curved profile.</summary>
+    private void Sharpen(float[] smooth, float[] result)
     {
-        Blur.Apply(grid, layout.GridColumns, Kernel, scratch, grid);
-        if (twice)
-        {
-            Blur.Apply(grid, layout.GridColumns, Kernel, scratch, again);
-            TensorPrimitives.Subtract(grid, again, again);
-            TensorPrimitives.Add(grid, again, grid);
-        }
+        Smooth(smooth, again);
+        TensorPrimitives.Subtract(smooth, again, again);
+        TensorPrimitives.Add(smooth, again, result);
     }
 
-    private static float[] Grid(PlaneModel model) => new float[model.Layout.GridColumns * model.Layout.GridRows];
+    private static float[] Grid(PlaneModel model) => new float[model.Layout.GridLength];
 
-    private static float LogOdds(float chance, float least)
+    private static void ToLogOdds(Span<float> chances, float least)
     {
-        chance = Math.Clamp(chance, least, 1 - least);
-        return FastMath.Log(chance / (1 - chance));
+        foreach (ref Vector<float> lanes in MemoryMarshal.Cast<float, Vector<float>>(chances))
+        {
+            Vector<float> chance = Vector.ClampNative(lanes, new Vector<float>(least), new Vector<float>(1 - least));
+            lanes = FastMath.Log(chance / (Vector<float>.One - chance));
+        }
     }
 }

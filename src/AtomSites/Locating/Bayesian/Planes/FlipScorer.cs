@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace AtomSites;
 
@@ -15,26 +16,43 @@ internal sealed class FlipScorer
 
     private readonly SiteField field;
     private readonly SiteLayout layout;
-    private readonly OverlapTable overlaps;
+    private readonly OverlapTable overlaps, yielding = new();
     private readonly bool[] lost;
-    private readonly float[] pull, root, factor = new float[MostAmplitudes * MostAmplitudes];
-    private readonly int[] visited;
+    private readonly Terms[] terms;
+    private readonly float[] factor = new float[MostAmplitudes * MostAmplitudes];
+    private readonly int[] visited, around = new int[(2 * SiteLayout.BorderCells + 1) * (2 * SiteLayout.BorderCells + 1)];
     private readonly List<int> nearby = [];
-    private OverlapTable yielding;
     private int visit;
 
     public FlipScorer(SiteField field)
     {
-        (this.field, layout) = (field, field.Model.Layout);
-        yielding = overlaps = field.Model.Overlaps!;
-        (Occupied, lost, pull, root, visited) = (new bool[layout.Count], new bool[layout.Count], new float[layout.Count], new float[layout.Count], new int[layout.Count]);
-        SiteAt = new int[layout.GridColumns * layout.GridRows];
+        (this.field, layout, overlaps) = (field, field.Model.Layout, field.Model.Overlaps!);
+        (Occupied, lost, visited, SiteAt) = (new bool[layout.Count], new bool[layout.Count], new int[layout.Count], new int[layout.GridLength]);
+        terms = Array.ConvertAll(layout.Indices, index => new Terms { Place = OverlapTable.Place(index.I, index.J) });
     }
 
     public bool[] Occupied { get; }
 
     /// <summary>The site in each cell of the grid; -1 where none is in view.</summary>
     public int[] SiteAt { get; }
+
+    /// <summary>Takes the likelier state of every site.</summary>
+    public void Start()
+    {
+        Adopt(field.InView);
+        Array.Fill(SiteAt, -1);
+        (double information, double nearAtoms, int atoms) = (0, 0, 0);
+        foreach (int site in field.InView)
+        {
+            (SiteAt[layout.Cells[site]], terms[site].Level) = (site, field.RimLevels[layout.Cells[site]]);
+            if (Occupied[site])
+            {
+                (information, nearAtoms, atoms) = (information + field.Information(site), nearAtoms + 1 / (1 + FastMath.Exp(-field.PriorLogOdds[site])), atoms + 1);
+            }
+        }
+
+        overlaps.Yield(atoms == 0 ? 0 : field.Model.Prior.SpreadVariance * information / atoms * Math.Max(nearAtoms / atoms, 0.2), yielding);
+    }
 
     /// <summary>Takes the likelier state of some sites.</summary>
     public void Adopt(ReadOnlySpan<int> sites)
@@ -43,19 +61,22 @@ internal sealed class FlipScorer
         {
             (Occupied[site], lost[site]) = (field.Beliefs[site].Probability > 0.5f, field.Beliefs[site].Lost > 0.5f);
         }
+    }
 
-        Array.Fill(SiteAt, -1);
-        (double information, double nearAtoms, int atoms) = (0, 0, 0);
-        foreach (int site in field.InView)
+    /// <summary>The sites in view within some cells of one, itself included. Valid until the next call.</summary>
+    public ReadOnlySpan<int> Around(int site, int reach)
+    {
+        int count = 0;
+        for (int j = -reach; j <= reach; j++)
         {
-            (root[site], SiteAt[layout.Cells[site]]) = (MathF.Sqrt(field.Information(site)), site);
-            if (Occupied[site])
+            foreach (int near in SiteAt.AsSpan(layout.Cells[site] + j * layout.GridColumns - reach, 2 * reach + 1))
             {
-                (information, nearAtoms, atoms) = (information + field.Information(site), nearAtoms + 1 / (1 + FastMath.Exp(-field.PriorLogOdds[site])), atoms + 1);
+                around[count] = near;
+                count += near >= 0 ? 1 : 0;
             }
         }
 
-        yielding = overlaps.Yielding(atoms == 0 ? 0 : field.Model.Prior.SpreadVariance * information / atoms * Math.Max(nearAtoms / atoms, 0.2));
+        return around.AsSpan(0, count);
     }
 
     /// <summary>Fits the amplitudes of some sites to the pattern, and measures the residual's pull on them.</summary>
@@ -63,44 +84,61 @@ internal sealed class FlipScorer
     {
         for (int sweep = 0; sweep < 4; sweep++)
         {
+            if (sweep == 2)
+            {
+                field.Measure(sites);
+            }
+
             foreach (int site in sites)
             {
                 (float mean, float variance) = Prior(site, flipped: false);
-                float information = root[site] * root[site];
-                field.Draw(site, variance == 0 ? 0 : (field.Pull(site) + information * field.Drawn[site] + mean / variance) / (information + 1 / variance));
+                float information = field.Information(site);
+                field.Set(site, variance == 0 ? 0 : (field.Pull(site) + information * field.Amplitudes[site] + mean / variance) / (information + 1 / variance));
             }
         }
 
         foreach (int site in sites)
         {
-            pull[site] = field.Pull(site);
+            ref Terms own = ref terms[site];
+            float step = Occupied[site] ? -(lost[site] ? AmplitudePrior.LostMean : 1) : 1;
+            (own.Root, own.Pull) = (MathF.Sqrt(field.Information(site)), field.Pull(site));
+            own.Kick = step * own.Root;
+            own.Alone = 0.5f * yielding[0, 0] * own.Kick * own.Kick - step * own.Pull + (Occupied[site] ? field.PriorLogOdds[site] : -field.PriorLogOdds[site]);
         }
     }
 
     /// <summary>What the fit would gain if the site's amplitude were free.</summary>
-    public float Strain(int site) => 0.5f * pull[site] * pull[site] / (root[site] * root[site] * yielding[0, 0]);
+    public float Strain(int site) => 0.5f * terms[site].Pull * terms[site].Pull / (terms[site].Root * terms[site].Root * yielding[0, 0]);
 
-    public void Flip(int site)
+    /// <summary>The sites around them must be settled before they are scored again.</summary>
+    public void Flip(ReadOnlySpan<int> sites)
     {
-        (Occupied[site], lost[site]) = (!Occupied[site], false);
-        field.Draw(site, Occupied[site] ? 1 : 0);
+        foreach (int site in sites)
+        {
+            (Occupied[site], lost[site]) = (!Occupied[site], false);
+            field.Set(site, Occupied[site] ? 1 : 0);
+        }
     }
 
+    /// <summary>Roughly what flipping one site costs.</summary>
+    public float Alone(int site) => terms[site].Alone;
+
     /// <summary>Roughly what flipping one more site adds to the cost of flipping some others.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public float Added(int site, ReadOnlySpan<int> others)
     {
-        float step = Step(site), coupling = 0.5f * yielding[0, 0] * step * root[site];
-        SiteIndex at = layout.Indices[site];
+        (Terms[] all, OverlapTable table, float coupling) = (terms, yielding, 0);
+        ref Terms own = ref all[site];
         foreach (int other in others)
         {
-            coupling += yielding[layout.Indices[other].I - at.I, layout.Indices[other].J - at.J] * Step(other) * root[other];
+            coupling += table.Between(all[other].Place, own.Place) * all[other].Kick;
         }
 
-        return step * (coupling * root[site] - pull[site]) + (Occupied[site] ? field.PriorLogOdds[site] : -field.PriorLogOdds[site]);
+        return own.Alone + own.Kick * coupling;
     }
 
     /// <summary>What moving an atom to a neighbouring site costs when the pattern is right, on average.</summary>
-    public float TypicalHop(int site, SiteIndex step) => root[site] * root[site] * (yielding[0, 0] - yielding[step.I, step.J]);
+    public float TypicalHop(int site, SiteIndex step) => terms[site].Root * terms[site].Root * (yielding[0, 0] - yielding[step.I, step.J]);
 
     /// <summary>The cost of the flips, with the amplitudes of all atoms near them integrated out.</summary>
     public float Cost(ReadOnlySpan<int> flips)
@@ -117,10 +155,9 @@ internal sealed class FlipScorer
 
         foreach (int site in flips)
         {
-            for (int k = 0; k < (2 * YieldingReach + 1) * (2 * YieldingReach + 1); k++)
+            foreach (int other in Around(site, YieldingReach))
             {
-                int other = SiteAt[layout.Cells[site] + (k / (2 * YieldingReach + 1) - YieldingReach) * layout.GridColumns + k % (2 * YieldingReach + 1) - YieldingReach];
-                if (other >= 0 && Occupied[other] && visited[other] != visit && nearby.Count < MostAmplitudes)
+                if (Occupied[other] && visited[other] != visit && nearby.Count < MostAmplitudes)
                 {
                     visited[other] = visit;
                     nearby.Add(other);
@@ -130,8 +167,6 @@ internal sealed class FlipScorer
 
         return cost + LogMarginal(0) - LogMarginal(flips.Length);
     }
-
-    private float Step(int site) => Occupied[site] ? -(lost[site] ? AmplitudePrior.LostMean : 1) : 1;
 
     private (float Mean, float Variance) Prior(int site, bool flipped) => Occupied[site] == flipped ? (0, 0)
         : lost[site] ? (AmplitudePrior.LostMean, AmplitudePrior.LostVariance) : (1, field.Model.Prior.SpreadVariance);
@@ -143,24 +178,24 @@ internal sealed class FlipScorer
     /// <param name="flipped">How many of the nearby sites, from the first, are flipped.</param>
     private float LogMarginal(int flipped)
     {
-        int count = nearby.Count, free = 0;
+        (int count, int free, RimOverlap rim) = (nearby.Count, 0, field.Model.Rim);
         Span<float> step = stackalloc float[count], sigma = stackalloc float[count], row = stackalloc float[count], solved = stackalloc float[count];
         for (int k = 0; k < count; k++)
         {
             (float mean, float variance) = Prior(nearby[k], k < flipped);
-            (step[k], sigma[k]) = ((mean - field.Drawn[nearby[k]]) * root[nearby[k]], MathF.Sqrt(variance) * root[nearby[k]]);
+            (step[k], sigma[k]) = ((mean - field.Amplitudes[nearby[k]]) * terms[nearby[k]].Root, MathF.Sqrt(variance) * terms[nearby[k]].Root);
         }
 
         float log = 0;
         for (int k = 0; k < count; k++)
         {
-            SiteIndex at = layout.Indices[nearby[k]];
+            Terms at = terms[nearby[k]];
             for (int n = 0; n < count; n++)
             {
-                row[n] = overlaps[layout.Indices[nearby[n]].I - at.I, layout.Indices[nearby[n]].J - at.J];
+                row[n] = overlaps.Between(terms[nearby[n]].Place, at.Place) * rim[terms[nearby[n]].Level, at.Level];
             }
 
-            float bent = TensorPrimitives.Dot<float>(row, step), own = pull[nearby[k]] / root[nearby[k]];
+            float bent = TensorPrimitives.Dot<float>(row, step), own = at.Pull / at.Root;
             log += step[k] * (own - 0.5f * bent);
             if (sigma[k] == 0)
             {
@@ -187,4 +222,16 @@ internal sealed class FlipScorer
     }
 
     private static float Dot(ReadOnlySpan<float> a, ReadOnlySpan<float> b, int count) => count == 0 ? 0 : TensorPrimitives.Dot(a[..count], b[..count]);
+
+    /// <summary>A site as last settled.</summary>
+    private struct Terms
+    {
+        public int Place, Level;
+
+        /// <summary>The root of the information, and the pull.</summary>
+        public float Root, Pull;
+
+        /// <summary>A flip's step of amplitude in sigmas, and its cost.</summary>
+        public float Kick, Alone;
+    }
 }

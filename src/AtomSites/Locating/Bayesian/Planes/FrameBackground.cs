@@ -35,7 +35,8 @@ internal sealed class FrameBackground
         Array.Clear(rowOffsets);
     }
 
-    public void Fit(PixelFit fit)
+    /// <summary>Returns whether it changed the frame.</summary>
+    public bool Fit(PixelFit fit)
     {
         if (rowVariance > 0)
         {
@@ -68,6 +69,8 @@ internal sealed class FrameBackground
             TensorPrimitives.Subtract(fit.Residual, level, fit.Residual);
             TensorPrimitives.Add(fit.Glow, level, fit.Glow);
         }
+
+        return level != 0 || hazeVariance > 0 || rowVariance > 0;
     }
 
     /// <summary>Each node's and each row's best value without a prior, with the information on it: what their scatter is measured from.</summary>

@@ -1,3 +1,6 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+
 namespace AtomSites;
 
 /// <summary>The overlap of the PSFs of two lattice sites, by the difference of their indices; zero beyond a few sites.</summary>
@@ -5,14 +8,37 @@ internal sealed class OverlapTable
 {
     private const int Reach = 7, Side = 2 * Reach + 1;
 
-    private readonly float[] values;
+    /// <summary>Rows are padded with zeros, so that sites up to this many cells less the reach apart need no check of their column.</summary>
+    private const int Stride = 128, Centre = Reach * Stride + Reach;
 
-    public OverlapTable(Lattice lattice, Psf psf) =>
-        values = [.. Enumerable.Range(0, Side * Side).Select(k => (float)Of(psf, lattice.Step(k % Side - Reach, k / Side - Reach)))];
+    private static readonly float[] Cosines = [.. Enumerable.Range(0, Side * Side).Select(k => (float)Math.Cos(Math.Tau * (k % Side - Reach) * (k / Side - Reach) / Side))];
+    private static readonly float[] Sines = [.. Enumerable.Range(0, Side * Side).Select(k => (float)Math.Sin(Math.Tau * (k % Side - Reach) * (k / Side - Reach) / Side))];
 
-    private OverlapTable(float[] values) => this.values = values;
+    private readonly float[] values = new float[Side * Stride];
 
-    public float this[int i, int j] => (uint)(i + Reach) < Side && (uint)(j + Reach) < Side ? values[(j + Reach) * Side + i + Reach] : 0;
+    /// <summary>A table of zeros, for <see cref="Yield"/> to fill.</summary>
+    public OverlapTable()
+    {
+    }
+
+    public OverlapTable(Lattice lattice, Psf psf)
+    {
+        for (int k = 0; k < Side * Side; k++)
+        {
+            values[k / Side * Stride + k % Side] = (float)Of(psf, lattice.Step(k % Side - Reach, k / Side - Reach));
+        }
+    }
+
+    public float this[int i, int j] => Between(Place(i, j), 0);
+
+    public static int Place(int i, int j) => j * Stride + i;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public float Between(int place, int other) => (uint)(place - other + Centre) < (uint)values.Length ? values[place - other + Centre] : 0;
+
+    /// <summary>The most cells, along either axis, between two sites that overlap by more than this.</summary>
+    public int ReachAbove(float overlap) =>
+        Enumerable.Range(0, values.Length).Where(k => Math.Abs(values[k]) > overlap).Max(k => Math.Max(Math.Abs(k % Stride - Reach), Math.Abs(k / Stride - Reach)));
 
     /// <summary>The overlap of two PSFs a step apart, relative to that of one with itself.</summary>
     public static double Of(Psf psf, PointPx step)
@@ -31,32 +57,34 @@ internal sealed class OverlapTable
     /// The overlaps left when every site's amplitude may give a little: R / (1 + t R) at each spatial frequency, for
     /// t = amplitude variance x information.
     /// </summary>
-    public OverlapTable Yielding(double t)
+    public void Yield(double t, OverlapTable result)
     {
-        float[] cosines = [.. Enumerable.Range(0, Side).Select(k => (float)Math.Cos(Math.Tau * k / Side))];
-
-        // The table is even, so a cosine transform is its own inverse.
-        float[] Transform(float[] table)
+        Span<float> spectrum = stackalloc float[Side * Side];
+        Transform(values, Stride, spectrum, Side);
+        foreach (ref float gain in spectrum)
         {
-            var result = new float[table.Length];
-            for (int k = 0; k <= table.Length / 2; k++)
-            {
-                (int u, int v) = (k % Side - Reach + Side, k / Side - Reach + Side);
-                float sum = 0;
-                for (int j = 0, n = 0; j < Side; j++)
-                {
-                    for (int i = 0, turn = (v * (j + Side - Reach) + u * (Side - Reach)) % Side; i < Side; i++, turn = (turn + u) % Side)
-                    {
-                        sum += table[n++] * cosines[turn];
-                    }
-                }
-
-                result[k] = result[^(k + 1)] = sum;
-            }
-
-            return result;
+            gain = (float)(gain / (1 + t * Math.Max(gain, 0)) / (Side * Side));
         }
 
-        return new OverlapTable(Transform(Array.ConvertAll(Transform(values), gain => (float)(gain / (1 + t * Math.Max(gain, 0)) / values.Length))));
+        Transform(spectrum, Side, result.values, Stride);
+    }
+
+    /// <summary>The table is even, so its Fourier transform is real and, but for a factor, its own inverse.</summary>
+    private static void Transform(ReadOnlySpan<float> table, int stride, Span<float> result, int resultStride)
+    {
+        Span<float> even = stackalloc float[Side], odd = stackalloc float[Side];
+        static float Dot(ReadOnlySpan<float> line, float[] waves, int frequency) => TensorPrimitives.Dot(line[..Side], waves.AsSpan(frequency * Side, Side));
+        for (int u = 0; u < Side; u++)
+        {
+            for (int j = 0; j < Side; j++)
+            {
+                (even[j], odd[j]) = (Dot(table[(j * stride)..], Cosines, u), Dot(table[(j * stride)..], Sines, u));
+            }
+
+            for (int v = 0; v < Side; v++)
+            {
+                result[v * resultStride + u] = Dot(even, Cosines, v) - Dot(odd, Sines, v);
+            }
+        }
     }
 }

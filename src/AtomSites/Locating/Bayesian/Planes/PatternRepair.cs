@@ -4,61 +4,68 @@ namespace AtomSites;
 
 /// <summary>
 /// Where the PSF is wider than the spacing, a row of atoms on every other site looks almost the same moved along by one.
-/// Expectation propagation can settle on the wrong one and be sure of it. This grows such strings hop by hop, takes
-/// those that fit better, and keeps the near misses as doubt.
+/// Expectation propagation can settle on the wrong one and be sure of it. This takes the strings of flips that fit
+/// better, melts what stays tangled, and keeps the near misses as doubt.
 /// </summary>
 internal sealed class PatternRepair
 {
     /// <summary>An alternative that costs more nats than this leaves no doubt worth reporting.</summary>
-    private const float DoubtNats = 9;
-
-    /// <summary>How far the rough cost may exceed the exact one.</summary>
-    private const float RoughNats = 3;
+    public const float DoubtNats = 9;
 
     /// <summary>Chance strains about one site in a thousand this much.</summary>
     private const float StrainNats = 4.8f;
 
-    private const int LongestString = 16, MostPasses = 8, MostMelts = 2, MostFlips = 40;
+    /// <summary>A flip unsettles the sites this many cells around it; flips closer than the other reach belong together.</summary>
+    private const int UnsettledReach = 3, GroupReach = 2;
+
+    private const int MostPasses = 8, MostFlips = 40;
+
+    /// <summary>For each melt in turn.</summary>
+    private static readonly float[] Cautions = [0.65f, 0.5f];
 
     private readonly SiteField field;
-    private readonly SiteLayout layout;
     private readonly FlipScorer scorer;
-    private readonly SiteIndex[] steps;
-    private readonly int[] offsets, flips = new int[LongestString + 1];
-    private readonly bool[] changed;
+    private readonly StringSearch strings;
+    private readonly PatchAnnealer annealer;
+    private readonly bool[] marked, before;
     private readonly float[] doubt;
-    private readonly HashSet<long> seen = [];
-    private readonly List<(int[] Sites, float Cost)> found = [], candidates = [];
-    private readonly List<int> unsettled = [];
+    private readonly FlipSets nearMisses = new(), candidates = new();
+    private readonly HashSet<long> counted = [];
+    private readonly List<int> unsettled = [], group = [];
 
     public PatternRepair(SiteField field)
     {
-        (this.field, layout, scorer) = (field, field.Model.Layout, new FlipScorer(field));
-        Lattice lattice = layout.Lattice!;
-        steps = [.. Enumerable.Range(0, 9).Select(k => new SiteIndex(k % 3 - 1, k / 3 - 1)).Where(step => step != default
-            && lattice.Step(step.I, step.J).Length < 1.2 * Math.Max(lattice.APx.Length, lattice.BPx.Length))];
-        offsets = Array.ConvertAll(steps, step => step.J * layout.GridColumns + step.I);
-        (changed, doubt) = (new bool[layout.Count], new float[layout.Count]);
+        SiteLayout layout = field.Model.Layout;
+        (this.field, scorer, annealer) = (field, new FlipScorer(field), new PatchAnnealer(field));
+        strings = new StringSearch(layout, scorer, candidates);
+        (marked, before, doubt) = (new bool[layout.Count], new bool[layout.Count], new float[layout.Count]);
     }
 
-    /// <summary>Leaves the best pattern found drawn on the field, and its sites' beliefs sure of it.</summary>
+    private ReadOnlySpan<int> Unsettled => CollectionsMarshal.AsSpan(unsettled);
+
+    /// <summary>Leaves the best pattern found on the field, and its sites' beliefs sure of it.</summary>
     public void Run()
     {
-        scorer.Adopt(field.InView);
-        found.Clear();
+        scorer.Start();
+        nearMisses.Clear();
         unsettled.Clear();
         unsettled.AddRange(field.InView);
         Search();
-        for (int attempt = 0; attempt < MostMelts && MeltStrained(attempt) is { Length: > 0 } changes; attempt++)
+        foreach (float caution in Cautions)
         {
-            // Going back to the pattern before is one more candidate.
-            candidates.Clear();
-            candidates.AddRange(changes.Select(sites => (sites, 0f)));
+            scorer.Occupied.CopyTo(before, 0);
+            MeltStrained(caution);
+            if (!OfferWaysBack())
+            {
+                break;
+            }
+
             TakeBest();
             Search();
         }
 
         Freeze();
+        field.Measure();
     }
 
     /// <summary>Raises each site's doubt to the weight of the alternatives that flip it, and returns it to the pattern found.</summary>
@@ -66,11 +73,12 @@ internal sealed class PatternRepair
     {
         // A near miss stands for the like tangles around it that were not found, so its cost counts for two thirds.
         Array.Clear(doubt);
-        foreach ((int[] sites, float cost) in found.DistinctBy(alternative => Key(alternative.Sites)))
+        counted.Clear();
+        for (int k = 0; k < nearMisses.Count; k++)
         {
-            foreach (int site in sites)
+            foreach (int site in counted.Add(FlipSets.Key(nearMisses[k])) ? nearMisses[k] : [])
             {
-                doubt[site] += FastMath.Exp(-Math.Max(cost, 0) / 1.5f);
+                doubt[site] += FastMath.Exp(-Math.Max(nearMisses.Cost(k), 0) / 1.5f);
             }
         }
 
@@ -83,30 +91,19 @@ internal sealed class PatternRepair
         }
     }
 
-    private static long Key(ReadOnlySpan<int> sites)
-    {
-        ulong key = 0;
-        foreach (int site in sites)
-        {
-            ulong mixed = ((ulong)site + 1) * 0x9E3779B97F4A7C15;
-            key += (mixed ^ (mixed >> 29)) * 0xBF58476D1CE4E5B9;
-        }
-
-        return (long)key;
-    }
-
     private void Search()
     {
-        for (int pass = 0; pass < MostPasses && unsettled.Count > 0; pass++)
+        for (int pass = 0; unsettled.Count > 0; pass++)
         {
-            scorer.Settle(CollectionsMarshal.AsSpan(unsettled));
-            seen.Clear();
-            candidates.Clear();
-            unsettled.ForEach(Seed);
+            scorer.Settle(Unsettled);
+            if (pass == MostPasses)
+            {
+                break;
+            }
+
+            strings.Run(Unsettled);
             TakeBest();
         }
-
-        scorer.Settle(CollectionsMarshal.AsSpan(unsettled));
     }
 
     private void Freeze()
@@ -117,148 +114,98 @@ internal sealed class PatternRepair
         }
     }
 
-    /// <summary>
-    /// A tangle of several strings cannot be undone one at a time, but it leaves near misses and strain around it. Those
-    /// places are forgotten and solved again slowly. Returns the groups of neighbouring sites that came out otherwise.
-    /// </summary>
-    private int[][] MeltStrained(int attempt)
+    /// <summary>A tangle of several strings cannot be undone one at a time, but it leaves near misses and strain around it.</summary>
+    private void MeltStrained(float caution)
     {
-        Array.Clear(changed);
+        Array.Clear(marked);
         unsettled.Clear();
-        foreach (int site in field.InView.ToArray().Where(site => scorer.Strain(site) > StrainNats).Concat(found.Where(near => near.Cost < 3).SelectMany(near => near.Sites)))
+        foreach (int site in field.InView)
         {
-            Unsettle(site);
+            Unsettle(scorer.Strain(site) > StrainNats ? [site] : []);
         }
 
-        bool[] before = [.. scorer.Occupied];
-        Freeze();
-        field.Anneal(unsettled, caution: attempt == 0 ? 0.65f : 0.5f);
-        scorer.Adopt(CollectionsMarshal.AsSpan(unsettled));
-        found.RemoveAll(alternative => Array.Exists(alternative.Sites, site => changed[site]));
-        Search();
-
-        HashSet<int> differing = [.. field.InView.ToArray().Where(site => scorer.Occupied[site] != before[site])];
-        List<int[]> groups = [];
-        while (differing.Count > 0)
+        for (int k = 0; k < nearMisses.Count; k++)
         {
-            List<int> group = [differing.Min()];
-            differing.Remove(group[0]);
+            Unsettle(nearMisses.Cost(k) < 3 ? nearMisses[k] : []);
+        }
+
+        Freeze();
+        annealer.Run(marked, caution);
+        scorer.Adopt(Unsettled);
+        nearMisses.RemoveTouching(marked);
+        Search();
+    }
+
+    /// <summary>Makes each group of neighbouring sites that a melt changed a candidate for going back. Returns whether there are any.</summary>
+    private bool OfferWaysBack()
+    {
+        candidates.Clear();
+        foreach (int first in field.InView)
+        {
+            group.Clear();
+            Join(first);
             for (int k = 0; k < group.Count; k++)
             {
-                group.AddRange(Around(group[k], 2).Where(differing.Remove));
-            }
-
-            groups.Add([.. group]);
-        }
-
-        return [.. groups.Where(group => group.Length <= MostFlips)];
-    }
-
-    private void Seed(int site)
-    {
-        flips[0] = site;
-        float alone = scorer.Added(site, []);
-        Consider(1, alone);
-        for (int way = 0; way < offsets.Length && scorer.Occupied[site]; way++)
-        {
-            if (scorer.SiteAt[layout.Cells[site] + offsets[way]] is var target and >= 0 && !scorer.Occupied[target])
-            {
-                flips[1] = target;
-                Grow(2, alone + scorer.Added(target, flips.AsSpan(0, 1)), DoubtNats + scorer.TypicalHop(site, steps[way]));
-            }
-        }
-    }
-
-    /// <summary>Follows the two cheapest further hops next to a string, while its cost stays below a barrier.</summary>
-    private void Grow(int length, float cost, float barrier)
-    {
-        if (cost > barrier || !seen.Add(Key(flips.AsSpan(0, length))))
-        {
-            return;
-        }
-
-        Consider(length, cost);
-        (int From, int To, float Cost) best = (-1, -1, float.PositiveInfinity), second = best;
-        for (int k = Math.Max(0, length - 4) * offsets.Length; k < length * offsets.Length && length < LongestString; k++)
-        {
-            int next = scorer.SiteAt[layout.Cells[flips[k / offsets.Length]] + offsets[k % offsets.Length]];
-            if (next < 0 || scorer.Occupied[next] == scorer.Occupied[flips[k / offsets.Length]] || flips.AsSpan(0, length).Contains(next))
-            {
-                continue;
-            }
-
-            float odd = cost + scorer.Added(flips[length] = next, flips.AsSpan(0, length));
-            if (odd < DoubtNats + RoughNats && seen.Add(Key(flips.AsSpan(0, length + 1))))
-            {
-                Consider(length + 1, odd);
-            }
-
-            foreach (int offset in offsets)
-            {
-                if (scorer.SiteAt[layout.Cells[next] + offset] is var partner and >= 0 && scorer.Occupied[partner] != scorer.Occupied[next]
-                    && !flips.AsSpan(0, length).Contains(partner) && (partner, next) != (best.From, best.To) && (next, partner) != (best.From, best.To))
+                foreach (int near in scorer.Around(group[k], GroupReach))
                 {
-                    (int, int, float Cost) hop = (next, partner, odd + scorer.Added(partner, flips.AsSpan(0, length + 1)));
-                    (best, second) = hop.Cost < best.Cost ? (hop, best) : (best, hop.Cost < second.Cost ? hop : second);
+                    Join(near);
                 }
             }
-        }
 
-        // Only short strings branch, which bounds the work per seed.
-        foreach ((int from, int to, float longer) in (ReadOnlySpan<(int, int, float)>)[best, second])
-        {
-            if (from >= 0 && (length <= 6 || from == best.From))
+            if (group.Count is > 0 and <= MostFlips)
             {
-                (flips[length], flips[length + 1]) = (from, to);
-                Grow(length + 2, longer, barrier);
+                candidates.Add(CollectionsMarshal.AsSpan(group), 0);
             }
         }
-    }
 
-    private void Consider(int length, float roughCost)
-    {
-        if (roughCost < DoubtNats + RoughNats)
+        return candidates.Count > 0;
+
+        void Join(int site)
         {
-            candidates.Add((flips[..length], roughCost));
+            if (before[site] != scorer.Occupied[site])
+            {
+                before[site] = scorer.Occupied[site];
+                group.Add(site);
+            }
         }
     }
 
     /// <summary>Takes the gainful candidates, best first and none near another, and lists the sites around them for another pass.</summary>
     private void TakeBest()
     {
-        Array.Clear(changed);
+        Array.Clear(marked);
         unsettled.Clear();
-        foreach ((int[] sites, _) in candidates.OrderBy(candidate => candidate.Cost))
+        candidates.Sort();
+        for (int k = 0; k < candidates.Count; k++)
         {
-            if (Array.Exists(sites, site => changed[site]))
-            {
-                continue;
-            }
-
-            float cost = scorer.Cost(sites);
+            ReadOnlySpan<int> flips = candidates[k];
+            float cost = FlipSets.Touches(flips, marked) ? float.PositiveInfinity : scorer.Cost(flips);
             if (cost < -0.3f)
             {
-                Array.ForEach(sites, scorer.Flip);
-                Array.ForEach(sites, Unsettle);
+                scorer.Flip(flips);
+                Unsettle(flips);
             }
             else if (cost < DoubtNats)
             {
-                found.Add((sites, cost));
+                nearMisses.Add(flips, cost);
             }
         }
 
-        found.RemoveAll(alternative => Array.Exists(alternative.Sites, site => changed[site]));
+        nearMisses.RemoveTouching(marked);
     }
 
-    private void Unsettle(int site)
+    private void Unsettle(ReadOnlySpan<int> sites)
     {
-        foreach (int near in Around(site, SiteLayout.BorderCells).Where(near => !changed[near]))
+        foreach (int site in sites)
         {
-            changed[near] = true;
-            unsettled.Add(near);
+            foreach (int near in scorer.Around(site, UnsettledReach))
+            {
+                if (!marked[near])
+                {
+                    marked[near] = true;
+                    unsettled.Add(near);
+                }
+            }
         }
     }
-
-    private IEnumerable<int> Around(int site, int reach) => Enumerable.Range(0, (2 * reach + 1) * (2 * reach + 1))
-        .Select(k => scorer.SiteAt[layout.Cells[site] + (k / (2 * reach + 1) - reach) * layout.GridColumns + k % (2 * reach + 1) - reach]).Where(near => near >= 0);
 }

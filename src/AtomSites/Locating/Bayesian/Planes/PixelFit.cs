@@ -13,7 +13,11 @@ internal sealed class PixelFit(PlaneModel model)
     private readonly Stamper stamper = model.Stamper;
     private readonly float[] floor = new float[model.Stamper.Length], scratch = new float[model.Stamper.Length];
     private readonly FrameBackground background = new(model);
+    private readonly LatticeTraces? traces = model.Layout.Lattice is null ? null : new(model.Stamper.Width, model.Stamper.Height, model.Layout.CoreSigmaPx);
     private float shotVariance, relativeVariance;
+
+    /// <summary>Frames without damage share one floor of variance.</summary>
+    private float[]? loadedFloor;
 
     /// <summary>The frame less halo, haze and row offsets: the light of the PSF tables alone.</summary>
     public float[] Data { get; } = new float[model.Stamper.Length];
@@ -29,9 +33,6 @@ internal sealed class PixelFit(PlaneModel model)
     /// <summary>On a lattice, the frame blurred by about the PSF's core.</summary>
     public float[] Smoothed { get; } = new float[model.Stamper.Length];
 
-    /// <summary>The loaded frame's floor of variance; frames without damage share one.</summary>
-    public float[]? LoadedFloor { get; private set; }
-
     public int UsablePixels { get; private set; }
 
     public FrameBackground Background => background;
@@ -42,21 +43,28 @@ internal sealed class PixelFit(PlaneModel model)
         Array.Clear(Data);
         Array.Clear(Glow);
         CopyRows(signal.Electrons, Data);
-        if (signal.FloorVariance != LoadedFloor)
+        if (signal.FloorVariance != loadedFloor)
         {
             Array.Fill(floor, float.PositiveInfinity);
-            CopyRows(LoadedFloor = signal.FloorVariance, floor);
-            UsablePixels = LoadedFloor.Count(float.IsFinite);
+            CopyRows(loadedFloor = signal.FloorVariance, floor);
+            UsablePixels = loadedFloor.Count(float.IsFinite);
         }
 
-        model.Halo?.AddTo(Data.AsSpan(stamper.Origin), stamper.Stride, Glow.AsSpan(stamper.Origin), 1 / (1 + (float)model.Calibration.Optics.HaloFraction));
-        if (model.Layout.Lattice is not null)
+        model.Halo?.AddTo(Data.AsSpan(stamper.Origin), stamper.Stride, Glow.AsSpan(stamper.Origin), 1 / (1 + (float)model.Calibration.Optics.HaloFraction), goesOn: traces is not null);
+        if (traces is not null)
         {
-            Blur.Canvas(Data, stamper.Stride, model.WeightKernel, scratch, Smoothed);
+            Blur.Canvas(Data, stamper.Stride, traces.Kernel, scratch, Smoothed);
         }
 
         TensorPrimitives.Subtract(Data, Glow, Data);
         background.Reset();
+    }
+
+    /// <summary>The traces of the lattice in the signal that was loaded.</summary>
+    public LatticeTraces Trace(Signal signal)
+    {
+        traces!.Load(signal, Smoothed.AsSpan(stamper.Origin), stamper.Stride);
+        return traces;
     }
 
     /// <summary>Takes the weights from the frame alone, so that any two solutions can be compared under them.</summary>
@@ -70,7 +78,7 @@ internal sealed class PixelFit(PlaneModel model)
         WeighBy(scratch);
     }
 
-    public void WeighBy(float[] light)
+    private void WeighBy(float[] light)
     {
         ReadOnlySpan<Vector<float>> means = MemoryMarshal.Cast<float, Vector<float>>(light.AsSpan()), floors = MemoryMarshal.Cast<float, Vector<float>>(floor.AsSpan());
         Span<Vector<float>> weights = MemoryMarshal.Cast<float, Vector<float>>(Weight.AsSpan());
@@ -82,7 +90,8 @@ internal sealed class PixelFit(PlaneModel model)
         }
     }
 
-    public void FitBackground() => background.Fit(this);
+    /// <summary>Returns whether the residual changed.</summary>
+    public bool FitBackground() => background.Fit(this);
 
     /// <summary>One Gauss-Newton step for a shift and a factor common to all atoms, with the information on the factor.</summary>
     public (PointPx ShiftPx, double ShiftErrorPx, double Gain, double GainInformation) CommonStep()

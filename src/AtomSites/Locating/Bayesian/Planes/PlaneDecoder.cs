@@ -40,7 +40,7 @@ internal sealed class PlaneDecoder : ISiteFinder
     private SiteField SolveLattice(SiteField field, Signal signal, Lattice lattice, PointPx? hint)
     {
         // Where sites are resolved a search is cheap, and safer than a stale hint.
-        var traces = new LatticeTraces(signal, model.Layout.CoreSigmaPx);
+        LatticeTraces traces = field.Pixels.Trace(signal);
         PointPx? start = traces.Phase(lattice) ?? (model.Resolved ? null : hint);
         FieldSolver.Solve(field, lattice.Wrap(start ?? search.Value.Find(signal, field.Pixels, traces)));
         if (start is null || FieldStatistics.Of(field) is var fit && fit.Doubt < 0.1 * fit.Atoms + 1 && field.NoiseFactor < 1.3 * model.Calibration.SiteNoiseFactor)

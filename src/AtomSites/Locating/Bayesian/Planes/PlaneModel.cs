@@ -12,10 +12,12 @@ internal sealed class PlaneModel
         (Calibration, FlatPrior, Rough) = (calibration, flatPrior, rough);
         Layout = new SiteLayout(calibration);
         Overlaps = calibration.Lattice is { } lattice ? new OverlapTable(lattice, calibration.Optics.Psf) : null;
-        Crosstalk = new Crosstalk(Layout, calibration.Optics.Psf, Overlaps);
+        Coupling = new SiteCoupling(Layout, calibration.Optics.Psf, Overlaps);
+        Rim = new RimOverlap(calibration.Optics.Psf, Layout.MarginPx);
+        Crosstalk = new Crosstalk(Layout, Coupling, Overlaps, Rim);
+        Window = Resolved ? Stamper.Shape.Core(calibration.Optics.Psf, shareLeftOut: 0.004) : Stamper.Shape.Whole;
         Prior = new AmplitudePrior(calibration.Atoms);
         Halo = Halo.Of(calibration);
-        WeightKernel = Blur.Kernel(Math.Max(0.7 * Layout.CoreSigmaPx, 0.7));
 
         CameraModel camera = calibration.Camera;
         double peak = calibration.Atoms.Photoelectrons * calibration.Optics.Psf.Values.Max(), background = Math.Max(calibration.BackgroundElectrons.Mean(), 0);
@@ -43,17 +45,26 @@ internal sealed class PlaneModel
     /// <summary>Null for spots.</summary>
     public OverlapTable? Overlaps { get; }
 
+    public RimOverlap Rim { get; }
+
+    public SiteCoupling Coupling { get; }
+
+    /// <summary>The part of its stamp that a site is read by. Beyond the cut-off the wings count too.</summary>
+    public StampWindow Window { get; }
+
     public Crosstalk Crosstalk { get; }
 
     /// <summary>Whether a site can be read fairly well without knowing its neighbours.</summary>
     public bool Resolved => Crosstalk.ShareIfAllInDoubt > 0.3;
 
+    /// <summary>Whether whole patterns on a lattice can look alike.</summary>
+    public bool Tangled => !Resolved && Layout.Lattice is not null;
+
+    public bool FaintSpots => Likelihood is not null && Layout.Lattice is null;
+
     public AmplitudePrior Prior { get; }
 
     public Halo? Halo { get; }
-
-    /// <summary>Smooths a frame into a first estimate of each pixel's light.</summary>
-    public float[] WeightKernel { get; }
 
     /// <summary>Null where the Gaussian likelihood serves.</summary>
     public PixelLikelihood? Likelihood { get; }

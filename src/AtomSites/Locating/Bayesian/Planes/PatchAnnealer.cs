@@ -1,0 +1,47 @@
+using System.Runtime.InteropServices;
+
+namespace AtomSites;
+
+/// <summary>Forgets some sites and solves them again, with the rest held and their own precisions scaled down so that they harden late.</summary>
+internal sealed class PatchAnnealer(SiteField field)
+{
+    private const int Rounds = 12;
+    private const float OverRelaxation = 1.7f;
+
+    private readonly List<int> molten = [];
+    private readonly float[] before = new float[field.Share.Length];
+
+    /// <param name="caution">The factor on the precisions.</param>
+    public void Run(bool[] chosen, float caution)
+    {
+        molten.Clear();
+        foreach (int site in field.ByColour)
+        {
+            if (chosen[site])
+            {
+                molten.Add(site);
+                field.Forget(site);
+            }
+        }
+
+        ReadOnlySpan<int> sites = CollectionsMarshal.AsSpan(molten);
+        for (int round = 0; round < Rounds; round++)
+        {
+            field.Propagate(sites);
+            foreach (int site in sites)
+            {
+                before[site] = field.Share[site] = round == 0 ? caution * field.Share[site] : 2 / (1 / before[site] + 1 / (caution * field.Share[site]));
+            }
+
+            for (int sweep = 0; sweep < (round == 0 ? 10 : 4); sweep++)
+            {
+                SiteSweep.Run(field, sites, OverRelaxation);
+            }
+
+            if (round % 4 == 0)
+            {
+                field.Measure(sites);
+            }
+        }
+    }
+}

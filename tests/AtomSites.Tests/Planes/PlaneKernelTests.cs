@@ -1,0 +1,86 @@
+using System.Numerics;
+using CsCheck;
+using MathNet.Numerics.LinearAlgebra.Double;
+
+namespace AtomSites.Tests;
+
+/// <summary>The plane decoder's short cuts against the plain way.</summary>
+public class PlaneKernelTests
+{
+    private const string Seed = "0N0XIzNsQ0O2";
+
+    [Fact]
+    public void A_belief_in_a_lane_is_the_integral_over_the_prior()
+    {
+        var prior = new AmplitudePrior(new AtomModel(100, 0.08, 0.5) { LossProbability = 0.03, FaintProbability = 0.02 });
+        Gen.Select(Gen.Float[-0.5f, 1.6f], Gen.Float[1, 150], Gen.Float[-4, 4]).Sample((reading, precision, logOdds) =>
+        {
+            static double Normal(double x, double mean, double variance) => Math.Exp(-(x - mean) * (x - mean) / (2 * variance)) / Math.Sqrt(Math.Tau * variance);
+            (double all, double occupied, double first) = (0.98 * Normal(0, reading, 1 / precision), 0, 0);
+            for (double a = -1; a < 2.5; a += 0.002)
+            {
+                double seen = 0.002 * Normal(a, reading, 1 / precision), empty = 0.02 * Normal(a, AmplitudePrior.FaintMean, AmplitudePrior.FaintVariance);
+                double atom = Math.Exp(logOdds) * (0.03 * Normal(a, AmplitudePrior.LostMean, AmplitudePrior.LostVariance) + 0.97 * Normal(a, 1, 0.08 * 0.08));
+                (all, occupied, first) = (all + seen * (empty + atom), occupied + seen * atom, first + a * seen * (empty + atom));
+            }
+
+            var lanes = new BeliefLanes(prior, new Vector<float>(precision), new Vector<float>(logOdds));
+            var values = new float[7 * Vector<float>.Count];
+            lanes.Weigh(new Vector<float>(reading));
+            lanes.CopyTo(values);
+            (SiteBelief inLane, SiteBelief alone) = (BeliefLanes.Read(values, 1), prior.For(precision, logOdds).Given(reading));
+
+            Assert.All([inLane, alone], belief => Assert.Equal(occupied / all, belief.Probability, 1e-3));
+            Assert.All([inLane, alone], belief => Assert.Equal(first / all, belief.Mean, 1e-3));
+            Assert.Equal(alone.Variance, inLane.Variance, 1e-4);
+            Assert.Equal(alone.LogOdds, inLane.LogOdds, 1e-2);
+        }, seed: Seed, threads: 1);
+    }
+
+    [Theory]
+    [InlineData(0, 0.07)]
+    [InlineData(14, 0.15)]
+    public void The_share_left_to_a_site_is_that_of_the_whole_inverse_matrix(double offCentrePx, double tolerance)
+    {
+        Calibration calibration = (Apparatus.Square with { Width = 31, Height = 31 }).ToCalibration();
+        var model = new PlaneModel(calibration, flatPrior: true);
+        (SiteLayout layout, Psf psf) = (model.Layout, calibration.Optics.Psf);
+        PlacedSite[] sites = layout.InView(default);
+        var images = DenseMatrix.Create(31 * 31, sites.Length, (pixel, k) => psf.At(pixel % 31 - sites[k].Place.X, pixel / 31 - sites[k].Place.Y)).NormalizeColumns(2);
+        int chosen = Array.IndexOf(sites, sites.MinBy(site => (site.Place - new PointPx(15 + offCentrePx, 15)).Length));
+        (float[] stiffness, float[] shares, byte[] levels) = (new float[layout.GridLength], new float[layout.Count], new byte[layout.GridLength]);
+        Array.Fill(stiffness, Crosstalk.Pinned);
+        Array.ForEach(sites, site => (stiffness[layout.Cells[site.Site]], levels[layout.Cells[site.Site]]) = (0.1f, model.Rim.Level(layout.DepthPx(site.Place))));
+
+        model.Crosstalk.Update([sites[chosen].Site], layout.Cells, stiffness, levels, shares);
+
+        var whole = images.TransposeThisAndMultiply(images) + DenseMatrix.CreateDiagonal(sites.Length, sites.Length, k => k == chosen ? 0 : 0.1);
+        Assert.Equal(1, shares[sites[chosen].Site] * whole.Inverse()[chosen, chosen], tolerance);
+    }
+
+    [Theory]
+    [InlineData("square")]
+    [InlineData("short")]
+    [InlineData("tweezers")]
+    public void Solving_a_frame_allocates_nothing(string scene)
+    {
+        Calibration calibration = (scene switch { "square" => Apparatus.Square, "short" => Apparatus.ShortSpacing, _ => Apparatus.Tweezers }).ToCalibration();
+        Signal[] signals = [.. new Simulator(calibration).Frames(3).Select(new SignalExtractor(calibration).Extract)];
+        var field = new SiteField(new PlaneModel(calibration, flatPrior: false));
+        long BytesAllocated()
+        {
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            foreach (Signal signal in signals)
+            {
+                field.Pixels.Load(signal);
+                FieldSolver.Solve(field, calibration.Lattice is { } lattice ? field.Pixels.Trace(signal).Phase(lattice) ?? default : default);
+            }
+
+            return GC.GetAllocatedBytesForCurrentThread() - before;
+        }
+
+        // The first pass sizes the buffers, and a collection on another thread may empty a pool once.
+        BytesAllocated();
+        Assert.Equal(0, Math.Min(BytesAllocated(), BytesAllocated()));
+    }
+}
