@@ -63,6 +63,7 @@ internal sealed class LocateCommand : ICliCommand
         string journalPath = ShardSet.JournalPath(path, part);
         LocatorOptions options = locating.Read(call, path);
         var locator = new Locator(Calibrate(call, images, journalPath, options.Threads, report.Log), options);
+        report.Summary.TypicalReducedChi2 = options.Method == Method.Bayes ? locator.Calibration.TypicalReducedChi2 : null;
         report.Page = call.GetValue(page) is null ? null : new Report(locator.Calibration, options);
         var inputs = new RunInputs(images) { Opened = report.Log.Opened };
         RunProvenance provenance = RunProvenance.Of(locator, locating.OtherSettings(call, input.Stored, output, page, resume, shard)) with { InputsHash = inputs.Hash() };

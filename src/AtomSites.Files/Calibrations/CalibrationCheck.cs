@@ -71,6 +71,7 @@ internal static class CalibrationCheck
         yield return (NotNegative(calibration.HazeElectrons) && Positive(calibration.SiteNoiseFactor), "haze_electrons must not be negative, and site_noise_factor must be positive");
         yield return (atoms.FaintProbability is >= 0 and <= 1 && camera.WideReadShare is >= 0 and <= 1, "atoms.faint_probability and camera.wide_read_share must lie between 0 and 1");
         yield return (Positive(calibration.TypicalReducedChi2), "typical_reduced_chi2 must be positive");
+        yield return (NotNegative(calibration.TypicalStrayAtoms), "typical_stray_atoms must not be negative");
     }
 
     private static (bool, string) Map(PixelMap? map, string name) =>

@@ -18,6 +18,10 @@ internal sealed class RunSummary
 
     private readonly SortedDictionary<int, (long Frames, long Rejected)> byAtoms = [];
     private readonly Dictionary<(QualityFlags Flags, bool Accepted), long> byFlags = [];
+    private (double Sum, long Frames) logChi2;
+
+    /// <summary>That of the calibration's own frames, if the run is to be held against it.</summary>
+    public double? TypicalReducedChi2 { get; set; }
 
     public long Frames { get; private set; }
 
@@ -37,7 +41,7 @@ internal sealed class RunSummary
     public static string Advice(QualityFlags flag) => flag switch
     {
         QualityFlags.Brightness => "The atoms are brighter or dimmer than calibrated: check the light, the exposure and the gain, or calibrate again.",
-        QualityFlags.PoorFit => "The model does not explain the light: check the focus, the gain and the background, or calibrate again.",
+        QualityFlags.PoorFit => "The model does not explain the light: check that region, binning, gain, offset and focus are as calibrated and the frames raw, or calibrate again.",
         QualityFlags.Unresolved => "The light does not separate into empty and occupied sites: check the focus and that the atoms are pinned.",
         _ => "They have another size: calibrate on frames of this size.",
     };
@@ -60,6 +64,7 @@ internal sealed class RunSummary
         int rejected = result.Accepted ? 0 : 1;
         (Frames, Rejected) = (Frames + 1, Rejected + rejected);
         byFlags[(result.Flags, result.Accepted)] = byFlags.GetValueOrDefault((result.Flags, result.Accepted)) + 1;
+        logChi2 = result is { Accepted: true, ReducedChi2: > 0 and var chi2 } ? (logChi2.Sum + Math.Log(chi2), logChi2.Frames + 1) : logChi2;
         if (Columns.AtomsIn(result) is { } atoms)
         {
             (long frames, long before) = byAtoms.GetValueOrDefault(atoms);
@@ -101,7 +106,14 @@ internal sealed class RunSummary
         QualityFlags[] misfits = [.. Names.Each(Misfit).OrderByDescending(FramesWith)];
         if (FramesWith(Misfit) > MisfitShare * Frames)
         {
-            yield return FormattableString.Invariant($"The calibration does not fit {FramesWith(Misfit):N0} of {Count(Frames, "frame")}. {Advice(misfits[0])}");
+            yield return FormattableString.Invariant($"The calibration does not fit {FramesWith(Misfit):N0} of {Count(Frames, "frame")}. {Advice(misfits[0])}")
+                + (Rejected < Frames ? " Until then, doubt the accepted frames too." : "");
+        }
+        else if (logChi2.Frames >= 10 && Math.Exp(logChi2.Sum / logChi2.Frames) is var chi2 && chi2 > 1.25 * TypicalReducedChi2)
+        {
+            // Too little to reject any one frame, as when traps have moved by a pixel or by a whole spacing.
+            yield return FormattableString.Invariant($"The frames fit worse than the calibration's own, with a reduced chi-squared of {chi2:0.00} against {TypicalReducedChi2:0.00}, ")
+                + $"so the probabilities may be too sure. {Advice(QualityFlags.PoorFit)}";
         }
 
         foreach (QualityFlags flag in Names.Each(QualityFlags.Settings | QualityFlags.PhaseJump).Where(flag => FramesWith(flag) > 0))

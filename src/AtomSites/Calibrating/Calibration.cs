@@ -57,6 +57,9 @@ public sealed record Calibration
     /// <summary>The median reduced chi-squared of the calibration frames, which later frames are held against.</summary>
     internal double TypicalReducedChi2 { get; init; } = 1;
 
+    /// <summary>In the plane: the median number of <see cref="StrayAtoms"/> in the calibration frames, which later frames are held against.</summary>
+    internal double TypicalStrayAtoms { get; init; }
+
     /// <summary>In the plane: the RMS, per pixel, of a smooth background that changes from frame to frame, such as out-of-focus atoms.</summary>
     internal double HazeElectrons { get; init; }
 
@@ -70,6 +73,8 @@ public sealed record Calibration
     internal int SignalWidth => Axis is { Vertical: true } ? Region.Height : Region.Width;
 
     internal int SignalHeight => Axis is null ? Region.Height : 1;
+
+    internal Calibration WithWarning(string first) => this with { Warnings = [first, .. Warnings] };
 
     /// <summary>A small, even piece of a lattice in the plane, with a site at its middle and no maps.</summary>
     internal Calibration EvenPatch(int width, int height) => this with

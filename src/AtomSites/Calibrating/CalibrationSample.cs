@@ -17,6 +17,13 @@ internal sealed record CalibrationSample(
         Uncertainties = Uncertainties,
     };
 
+    /// <summary>At most this many frames, evenly apart.</summary>
+    public Frame[] Spread(int most)
+    {
+        int count = Math.Min(most, Frames.Count);
+        return [.. Enumerable.Range(0, count).Select(k => Frames[k * Frames.Count / count])];
+    }
+
     /// <summary>Applies a function to each item in parallel; the results keep the items' order.</summary>
     public TResult[] Map<T, TResult>(IReadOnlyList<T> items, Func<T, TResult> function) => Parallelism.Map(items, Options.Threads, function);
 }

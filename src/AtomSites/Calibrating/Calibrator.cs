@@ -22,19 +22,17 @@ public static class Calibrator
         PixelMap background = options.Background is null ? PixelMap.Constant(estimate.BackgroundElectrons)
             : MeasureBackground(options.Background, used[0].StoredRegion, used[0].Region, estimate.Camera);
         var sample = new CalibrationSample(geometry, used, estimate.Camera, background, options) { Uncertainties = estimate.Uncertainties };
-        Calibration calibration = geometry switch
-        {
-            Geometry.Chain => ChainCalibrator.Fit(sample),
-            Geometry.Free => FreeCalibrator.Fit(sample),
-            _ => PlaneCalibrator.Fit(sample),
-        };
+
+        // Frames that are not raw mislead every test of the camera.
+        string[] doubts = RawCountCheck.Warning(used, estimate) is { } notRaw ? [notRaw, .. estimate.Warnings] : [.. estimate.KindWarnings, .. estimate.Warnings];
+        Calibration calibration = FitAtoms(sample, doubts);
 
         string[] leftOut = otherSize is null ? []
             : [$"{otherSize.File}: frames of another size than the first ({used[0].Width} x {used[0].Height} pixels) were left out. Calibrate each size by itself."];
         return calibration with
         {
             Optics = calibration.Optics with { WavelengthNm = options.WavelengthNm, NumericalAperture = options.NumericalAperture, PixelNm = options.PixelNm },
-            Warnings = [.. leftOut, .. estimate.Warnings, .. calibration.Warnings],
+            Warnings = [.. leftOut, .. doubts, .. calibration.Warnings],
             Uncertainties = calibration.Uncertainties with
             {
                 OffsetCounts = calibration.Uncertainties.OffsetCounts ?? estimate.Uncertainties.OffsetCounts,
@@ -57,6 +55,24 @@ public static class Calibrator
         ArgumentNullException.ThrowIfNull(calibration);
         ArgumentNullException.ThrowIfNull(background);
         return calibration with { BackgroundElectrons = MeasureBackground(background, calibration.StoredRegion, calibration.Region, calibration.Camera) };
+    }
+
+    /// <param name="doubts">About the camera. A refusal names them, since they may be its cause.</param>
+    private static Calibration FitAtoms(CalibrationSample sample, string[] doubts)
+    {
+        try
+        {
+            return sample.Geometry switch
+            {
+                Geometry.Chain => ChainGeometryCheck.Checked(ChainCalibrator.Fit(sample), sample),
+                Geometry.Free => FreeCalibrator.Fit(sample),
+                _ => PlaneGeometryCheck.Checked(PlaneCalibrator.Fit(sample), sample),
+            };
+        }
+        catch (AtomSitesException refusal) when (doubts.Length > 0)
+        {
+            throw new AtomSitesException($"{refusal.Message} This may be the cause: {string.Join(' ', doubts)}", refusal);
+        }
     }
 
     private static PixelMap MeasureBackground(IEnumerable<Frame> frames, Region stored, Region region, CameraModel camera)

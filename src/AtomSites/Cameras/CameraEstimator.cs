@@ -6,6 +6,9 @@ internal sealed record CameraEstimate(CameraModel Camera, double BackgroundElect
     public Uncertainties Uncertainties { get; init; } = new();
 
     public string[] Warnings { get; init; } = [];
+
+    /// <summary>That the noise is that of another kind of camera.</summary>
+    public string[] KindWarnings { get; init; } = [];
 }
 
 /// <summary>Offset, gain, noise and bad pixels from ordinary frames, and from dark and flat ones where they are given.</summary>
@@ -79,21 +82,33 @@ internal static class CameraEstimator
             warnings.Add("The frames are too evenly lit to measure the camera's gain, so photoelectron numbers have no true scale. Give the gain.");
         }
 
-        if (!CameraModel.Multiplies(kind) && transfer.DarkThirdMoment > 1.5 * Math.Pow(transfer.DarkVariance, 1.5))
-        {
-            warnings.Add("The dark pixels have the long bright tail of a multiplying camera. If it is one, calibrate with the camera emccd or iccd.");
-        }
-
         return estimate with
         {
             Camera = estimate.Camera with { RowSmear = transfer.RowSmear },
             Warnings = [.. warnings],
+            KindWarnings = [.. KindWarnings(estimate, transfer)],
             Uncertainties = estimate.Uncertainties with
             {
                 GainCountsPerElectron = gain is null ? estimate.Uncertainties.GainCountsPerElectron : null,
                 OffsetCounts = offset is null ? estimate.Uncertainties.OffsetCounts : null,
             },
         };
+    }
+
+    private static IEnumerable<string> KindWarnings(CameraEstimate estimate, PhotonTransfer transfer)
+    {
+        CameraModel camera = estimate.Camera;
+        if (!CameraModel.Multiplies(camera.Kind) && transfer.DarkThirdMoment > 1.5 * Math.Pow(transfer.DarkVariance, 1.5))
+        {
+            yield return "The dark pixels have the long bright tail of a multiplying camera. If it is one, calibrate with the camera emccd or iccd.";
+        }
+
+        // A register is there to bring the read noise well below one electron.
+        if (CameraModel.Multiplies(camera.Kind) && estimate.Uncertainties is { GainCountsPerElectron: not null, ReadNoiseElectrons: { } error } && camera.ReadNoiseElectrons > 1 + 4 * error)
+        {
+            yield return FormattableString.Invariant($"The read noise of {camera.ReadNoiseElectrons:0.#} electrons is not that of a multiplying camera. ")
+                + "If it is none, or its multiplication is off, calibrate with the camera ccd or cmos. If a background image was subtracted, the raw frames are less noisy.";
+        }
     }
 
     private static double? Checked(double? givenGain, CameraEstimate blind, List<string> warnings)

@@ -14,7 +14,7 @@ public sealed class Locator
         Calibration = calibration;
         Options = options ?? new LocatorOptions();
         extractor = new SignalExtractor(calibration);
-        finder = SiteFinders.Create(calibration, Options);
+        finder = new CheckedFinder(SiteFinders.Create(calibration, Options), calibration);
     }
 
     /// <summary>The model it inverts.</summary>

@@ -44,7 +44,7 @@ public enum QualityFlags
     LowConfidence = 1 << 7,
 
     /// <summary>The model does not explain the light.</summary>
-    [Description("The model does not explain the light. A frame with this flag is rejected; if most have it, check focus and gain and calibrate again.")]
+    [Description("The model does not explain the light. A frame with this flag is rejected; if most have it, check region, focus, gain and offset, and calibrate again.")]
     PoorFit = 1 << 8,
 
     /// <summary>The atoms are not as bright as calibrated.</summary>

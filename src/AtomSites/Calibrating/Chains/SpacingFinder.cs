@@ -92,7 +92,7 @@ internal sealed class SpacingFinder
         {
             throw new AtomSitesException(
                 "The distances between the atoms show no lattice. If there is one, the atoms are too few, too dim or too crowded to place to a fifth of its spacing: "
-                + "record a few hundred frames with several well separated atoms in each, or expose longer. If there is none, use the geometry free or spots.");
+                + "record a few hundred frames with several well separated atoms in each, or expose longer. If there is none, use the geometry free or spots, and for atoms in a plane square or triangular.");
         }
 
         // A lattice peaks at every multiple of its frequency too, so the strongest peak may be a harmonic of the true one.

@@ -17,8 +17,7 @@ internal static class FreeCalibrator
         }
 
         sample.Options.Progress?.Report("looking for emitters");
-        int count = Math.Min(sample.Frames.Count, Math.Clamp(MostPixels / sample.Region.PixelCount, 4, MostFrames));
-        Frame[] frames = [.. Enumerable.Range(0, count).Select(k => sample.Frames[k * sample.Frames.Count / count])];
+        Frame[] frames = sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 4, MostFrames));
 
         // Until the emitters' light is known, no pixel is too bright for one.
         Signal[] signals = Extract(sample, sample.Start(Psf.Gaussian(1, line: false), new AtomModel(1e12, 0, 1)), frames);
@@ -104,7 +103,8 @@ internal static class FreeCalibrator
     }
 
     private static AtomSitesException NothingThere(CalibrationSample sample, string finding) => Refusal(sample,
-        $"No single emitters were found. {finding}. Record them in focus and with more light; if stray light is in the frames, give a region around the emitters, or background frames.");
+        $"No single emitters were found. {finding}. Record them in focus and with more light; if stray light is in the frames, give a region around the emitters, or background frames. "
+        + "For atoms in a lattice or in tweezers, use the geometry chain, square, triangular or spots.");
 
     private static AtomSitesException Refusal(CalibrationSample sample, string message) => new($"{sample.Frames[0].File}: {message}".TrimStart(':', ' '));
 }
