@@ -79,7 +79,7 @@ internal static class CameraEstimator
             : FromTransfer(kind, transfer, gain, offset ?? maps.OffsetCounts);
         if (gain is null && estimate.Uncertainties.GainCountsPerElectron is null)
         {
-            warnings.Add("The frames are too evenly lit to measure the camera's gain, so photoelectron numbers have no true scale. Give the gain.");
+            warnings.Add("The frames are too evenly lit to measure the camera's gain, so photoelectron numbers have no true scale and error bars are rough. Give the gain.");
         }
 
         return estimate with

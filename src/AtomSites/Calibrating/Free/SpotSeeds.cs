@@ -13,7 +13,8 @@ internal sealed record SpotSeeds(double SigmaPx, Emitter[][] Spots)
         (int width, int height) = (signals[0].Width, signals[0].Height);
         double coarsest = Math.Clamp(Math.Min(width, height) / 6.0, 1, CoarsestPx) * 1.5;
         SpotFilter[] filters = [.. Enumerable.Range(0, 12).Select(Scale).TakeWhile(scale => scale <= coarsest).Select(scale => new SpotFilter(width, height, scale))];
-        List<Blob>[] blobs = Parallelism.Map(signals, threads, signal => Blobs(signal, filters));
+        List<Blob>[] blobs = Parallelism.Map(signals, threads, signal => Blobs(signal, filters, faint: false));
+        blobs = Array.Exists(blobs, frame => frame.Count > 0) ? blobs : Parallelism.Map(signals, threads, signal => Blobs(signal, filters, faint: true));
 
         // The emitters are what holds most of the contrast, in most frames that have any.
         Blob[] typical = [.. blobs.Where(frame => frame.Count > 0).Select(Dominant).OrderBy(blob => blob.Contrast)];
@@ -40,7 +41,8 @@ internal sealed record SpotSeeds(double SigmaPx, Emitter[][] Spots)
         return blobs.OrderBy(blob => blob.Contrast).First(blob => (sum += blob.Contrast * blob.Contrast) >= half);
     }
 
-    private static List<Blob> Blobs(Signal signal, SpotFilter[] filters)
+    /// <param name="faint">Lets a finer scale answer more: on a faint spot its noise alone does.</param>
+    private static List<Blob> Blobs(Signal signal, SpotFilter[] filters, bool faint)
     {
         float[] image = WithoutSpikes(signal);
         var surrounds = new float[filters.Length][];
@@ -52,7 +54,7 @@ internal sealed record SpotSeeds(double SigmaPx, Emitter[][] Spots)
             (float[] answer, float[] surround, double gain) = (answers[level], surrounds[level + 1], filters[level].NoiseGain);
             foreach (int pixel in filters[level].Peaks(answer, LeastOverFloor * gain * noise)
                 .Where(pixel => answer[pixel] > LeastOverShotNoise * gain * Math.Sqrt(noise * noise + signal.ShotVariance * Math.Max(surround[pixel], 0)))
-                .Where(pixel => answer[pixel] > answers[level + 1][pixel] && answer[pixel] >= answers[Math.Max(level - 1, 0)][pixel]).Take(2000))
+                .Where(pixel => answer[pixel] > answers[level + 1][pixel] && (faint || answer[pixel] >= answers[Math.Max(level - 1, 0)][pixel])).Take(2000))
             {
                 // A crystal as a whole is a blob too.
                 var blob = new Blob(Summit(answer, signal.Width, pixel), level, answer[pixel]);
