@@ -13,7 +13,7 @@ internal static class PlaneGeometryCheck
     public static Calibration Checked(Calibration calibration, CalibrationSample sample)
     {
         var (extractor, strays, finder) = (new SignalExtractor(calibration), new StrayAtoms(calibration), SiteFinders.Create(calibration, new LocatorOptions()));
-        Decoded[] frames = sample.Map(sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 2, MostFrames)), frame =>
+        Decoded[] frames = sample.Map(sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 3, MostFrames)), frame =>
         {
             Signal signal = extractor.Extract(frame);
             Site[] atoms = Array.FindAll(finder.Examine(signal, null).Conclude(null).Sites, site => site.Occupied == true);
@@ -35,16 +35,20 @@ internal static class PlaneGeometryCheck
 
         (int found, int missed) = (frames.Sum(frame => frame.Atoms.Length), frames.Sum(frame => frame.Strays));
         string finding = $"atoms lie outside the {calibration.Spots.Length} traps that were found. {Remedy}";
-        return (frames.Length > 1 && MostlyUnexplained(calibration, frames[0], frames[^1])) || missed > 10 + 0.5 * found
-            ? throw new AtomSitesException($"{sample.Frames[0].File}: a large part of the {finding}")
-            : missed > 10 + 0.25 * found ? calibration.WithWarning($"Many {finding}") : calibration;
+        double unexplained = UnexplainedPower(calibration, frames[0], frames[^1]);
+        (bool many, bool most) = (unexplained > 0.12 || missed > 10 + 0.15 * found, unexplained > 0.7 || missed > 10 + 0.7 * found);
+
+        // A site filter is there because atoms escape and wander, which has its own warning.
+        bool wandering = calibration.SiteFilter is not null;
+        return most && !wandering ? throw new AtomSitesException($"{sample.Frames[0].File}: a large part of the {finding}")
+            : (wandering ? most : many) ? calibration.WithWarning($"Many {finding}") : calibration;
     }
 
     /// <summary>
-    /// Crowded atoms do not stand out one by one. Their light still changes between frames on the scale of the PSF: here, well
-    /// beyond the noise, and with more power than the atoms found have.
+    /// Crowded atoms do not stand out one by one. Their light still changes between frames on the scale of the PSF. This is the
+    /// power of that change over the power of the atoms found, and 0 unless it is well beyond the noise.
     /// </summary>
-    private static bool MostlyUnexplained(Calibration calibration, Decoded first, Decoded second)
+    private static double UnexplainedPower(Calibration calibration, Decoded first, Decoded second)
     {
         var filter = new SpotFilter(calibration.SignalWidth, calibration.SignalHeight, calibration.Optics.Psf.CoreSigmaPx);
         double Power(float[] image) => TensorPrimitives.SumOfSquares<float>(filter.Apply(image, out _));
@@ -59,7 +63,7 @@ internal static class PlaneGeometryCheck
         }
 
         double noise = Math.Pow(filter.NoiseGain * TensorPrimitives.Distance<float>(change.AsSpan(1), change.AsSpan(..^1)), 2) / 2;
-        return Power(change) - noise > Math.Max(0.5 * noise, Power(one) + Power(other));
+        return Power(change) - noise is var excess && excess > 0.5 * noise ? excess / (Power(one) + Power(other) + noise) : 0;
     }
 
     private sealed record Decoded(Signal Signal, Site[] Atoms, int Strays);

@@ -4,7 +4,7 @@ namespace AtomSites;
 public sealed class Locator
 {
     private readonly SignalExtractor extractor;
-    private readonly ISiteFinder finder;
+    private readonly CheckedFinder finder;
 
     /// <summary>Prepares a method for a calibration.</summary>
     /// <exception cref="AtomSitesException">The method does not suit the geometry, or an option is out of range.</exception>

@@ -51,6 +51,29 @@ public sealed class FreeTests
     }
 
     [Fact]
+    public void One_dim_emitter_among_hot_pixels_of_a_cmos_frame_is_found_and_none_is_invented()
+    {
+        Calibration dim = (Apparatus.Ions with { Width = 64, Height = 36, Photoelectrons = 140, Camera = new(CameraKind.Cmos, 100, 2.1, 1.3) }).ToCalibration();
+        var place = new PointPx(40.3, 17.6);
+        static IEnumerable<Site> Found(Frame frame)
+        {
+            try
+            {
+                return Locate(Calibrator.Fit([frame], Geometry.Free, CameraKind.Cmos), [frame]).Single().Atoms;
+            }
+            catch (AtomSitesException)
+            {
+                return [];
+            }
+        }
+
+        Site[] found = [.. Frames(dim, [place], 30).Select(WithHotPixels).SelectMany(Found)];
+        Assert.All(found, atom => Assert.InRange((atom.PositionPx - place).Length, 0, 1.5));
+        Assert.InRange(found.Length, 24, 30);
+        Assert.Empty(Frames(dim, [], 30).Select(WithHotPixels).SelectMany(Found));
+    }
+
+    [Fact]
     public void Noise_and_hot_pixels_are_not_emitters()
     {
         Frame[] frames = [.. Frames(Truth, [], 20).Select(WithHotPixels)];
