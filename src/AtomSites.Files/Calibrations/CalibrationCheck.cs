@@ -3,8 +3,6 @@ namespace AtomSites.Files;
 /// <summary>Finds values in a loaded calibration that no apparatus can have.</summary>
 internal static class CalibrationCheck
 {
-    private const long MaximumPixels = 1 << 28;
-
     /// <summary>Beyond this, squares and products overflow in single precision.</summary>
     private const double Huge = 1e15;
 
@@ -15,7 +13,7 @@ internal static class CalibrationCheck
     {
         (Region region, Region stored, CameraModel camera, AtomModel atoms) = (calibration.Region, calibration.StoredRegion, calibration.Camera, calibration.Atoms);
         bool chain = calibration.Geometry == Geometry.Chain, plane = calibration.Geometry is Geometry.Square or Geometry.Triangular;
-        yield return (stored is { X: 0, Y: 0, Width: > 0, Height: > 0 } && (long)stored.Width * stored.Height <= MaximumPixels,
+        yield return (stored is { X: 0, Y: 0, Width: > 0, Height: > 0 } && (long)stored.Width * stored.Height <= ImageStack.MaxFramePixels,
             "stored_region must be a camera image that starts at 0, 0");
         yield return (region is { Width: > 0, Height: > 0 } && stored.Intersect(region) == region, "region must lie inside stored_region");
 

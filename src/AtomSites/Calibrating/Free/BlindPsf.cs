@@ -60,7 +60,7 @@ internal sealed record BlindPsf(SpotShape Shape, EmitterCensus Census)
             double total = psf.Total, dispersion = Math.Max(1, census?.ReducedChi2 ?? 1);
             Calibration calibration = sample.Start(psf.Normalised(), new AtomModel(light * total, OpenSpread, 1)) with { TypicalReducedChi2 = dispersion };
             Emitter[][]? start = round < 2 ? null : [.. census!.Emitters.Select(frame => Array.ConvertAll(frame, emitter => emitter with { Light = emitter.Light * total }))];
-            census = new EmitterCensus(calibration, signals, start, splitsClosePairs: asRow || round > 1, sample.Options.Threads);
+            census = new EmitterCensus(calibration, signals, start, splitsClosePairs: asRow || round > 1, sample.Options.Threads, isDraft: round < 2);
             if (round == Rounds || census.All.Length == 0 || !census.MostlyResolved)
             {
                 return new BlindPsf(shape, census);

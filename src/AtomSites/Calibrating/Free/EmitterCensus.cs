@@ -6,10 +6,10 @@ internal sealed class EmitterCensus
     private readonly (EmitterSearch Search, bool Resolved)[] frames;
 
     /// <param name="start">For each signal, the emitters to start from.</param>
-    public EmitterCensus(Calibration calibration, IReadOnlyList<Signal> signals, Emitter[][]? start, bool splitsClosePairs, int? threads)
+    public EmitterCensus(Calibration calibration, IReadOnlyList<Signal> signals, Emitter[][]? start, bool splitsClosePairs, int? threads, bool isDraft = false)
     {
         Calibration = calibration;
-        Model = new EmitterModel(calibration) { SplitsClosePairs = splitsClosePairs };
+        Model = new EmitterModel(calibration) { SplitsClosePairs = splitsClosePairs, IsDraft = isDraft };
         var filter = new SpotFilter(calibration.SignalWidth, calibration.SignalHeight, Model.SigmaPx);
         frames = Parallelism.Map([.. signals.Index()], threads, signal =>
         {

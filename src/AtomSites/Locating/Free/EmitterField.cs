@@ -56,7 +56,7 @@ internal sealed class EmitterField(Signal signal, EmitterModel model)
                 Emitter before = group[k].Emitter;
                 Draw(before, -1);
                 group[k].Emitter = emitter;
-                if (!model.Within(before.Place, emitter.Place, 0.02) || Math.Abs(emitter.Light - before.Light) > 0.02 * model.Light)
+                if (!model.Within(before.Place, emitter.Place, model.SettledChange) || Math.Abs(emitter.Light - before.Light) > model.SettledChange * model.Light)
                 {
                     Unsettle(emitter.Place, retry: !model.Within(before.Place, emitter.Place, 0.3));
                 }

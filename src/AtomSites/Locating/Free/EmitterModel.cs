@@ -43,6 +43,15 @@ internal sealed class EmitterModel
     /// <summary>Whether close emitters are sought. While the PSF is only a guess, its errors would pass for them.</summary>
     public bool SplitsClosePairs { get; init; } = true;
 
+    /// <summary>Whether the emitters only serve to fit a better PSF. They then need not be polished.</summary>
+    public bool IsDraft { get; init; }
+
+    /// <summary>A fit ends when a step gains less.</summary>
+    public double SettledChi2 => IsDraft ? 0.3 : 0.01;
+
+    /// <summary>An emitter that changes by more, in widths or in shares of the usual light, has its neighbours fitted again.</summary>
+    public double SettledChange => IsDraft ? 0.1 : 0.02;
+
     /// <summary>The logarithm of the prior density of the light at its highest.</summary>
     public double LogLightDensity => Math.Log(commonest / Light);
 

@@ -19,7 +19,7 @@ internal sealed class EmitterSearch(Signal signal, EmitterModel model, SpotFilte
     public List<FoundEmitter> Found => Field.Found;
 
     /// <summary>False if the light is too much or too smooth for single emitters; what was found by then is kept.</summary>
-    /// <param name="start">Emitters that an earlier search Found.</param>
+    /// <param name="start">Emitters that an earlier search found.</param>
     public bool Run(Emitter[]? start = null)
     {
         Field.Replace([], start ?? []);
@@ -82,10 +82,10 @@ internal sealed class EmitterSearch(Signal signal, EmitterModel model, SpotFilte
     private bool Plausible(LocalFit fit) => fit.Emitters.Index().All(one => fit.Emitters.Take(one.Index).All(other =>
         !model.Within(one.Item.Place, other.Place, EmitterModel.CloseWidths) || (model.SplitsClosePairs && one.Item.Light + other.Light > 1.45 * model.Light)));
 
-    private LocalFit Fit(Neighbourhood pixels, Emitter[] start)
+    private LocalFit Fit(Neighbourhood pixels, Emitter[] start, LocalFit? rival = null)
     {
         fitsLeft--;
-        return pixels.Fit(start);
+        return pixels.Fit(start, rival);
     }
 
     private bool TryAdd(Emitter candidate)
@@ -94,7 +94,7 @@ internal sealed class EmitterSearch(Signal signal, EmitterModel model, SpotFilte
         Emitter[] present = [.. group.Select(member => member.Emitter)];
         var pixels = new Neighbourhood(signal, model, Field.Drawn, candidate.Place, present);
         LocalFit more = Fit(pixels, [.. present, candidate]);
-        double logOdds = Plausible(more) ? more.LogEvidence - Fit(pixels, present).LogEvidence + LogDensity(candidate.Place) : double.NegativeInfinity;
+        double logOdds = Plausible(more) ? more.LogEvidence - Fit(pixels, present, more).LogEvidence + LogDensity(candidate.Place) : double.NegativeInfinity;
         if (!(logOdds > 0))
         {
             Field.Refused.Add((candidate.Place, double.IsNaN(logOdds) ? double.NegativeInfinity : logOdds));
@@ -116,7 +116,7 @@ internal sealed class EmitterSearch(Signal signal, EmitterModel model, SpotFilte
 
         // A position good to a tenth of the width takes ten sigmas of light, which need no test.
         bool certain = quality.ErrorPx.Length < 0.1 * model.SigmaPx && same.Emitters[0].Light > 0.7 * model.Light && Plausible(same);
-        LocalFit? fewer = certain ? null : Fit(pixels, same.Emitters[1..]);
+        LocalFit? fewer = certain ? null : Fit(pixels, same.Emitters[1..], same);
         emitter.LogOdds = same.LogEvidence - fewer?.LogEvidence + LogDensity(place, emitter) ?? CertainLogOdds;
         if (mayChangeNumber && fewer is not null && (!(emitter.LogOdds > 0) || (!Plausible(same) && Plausible(fewer))))
         {
@@ -130,7 +130,7 @@ internal sealed class EmitterSearch(Signal signal, EmitterModel model, SpotFilte
         if (same.Emitters[0].Light > SplitShare * model.Light)
         {
             (Emitter whole, PointPx step) = (same.Emitters[0], 0.7 * model.SigmaPx * pixels.Elongation(same));
-            LocalFit more = Fit(pixels, [new(whole.Place + step, model.Light), .. same.Emitters[1..], new(whole.Place - step, model.Light)]);
+            LocalFit more = Fit(pixels, [new(whole.Place + step, model.Light), .. same.Emitters[1..], new(whole.Place - step, model.Light)], same);
             emitter.SplitLogOdds = Plausible(more) ? more.LogEvidence - same.LogEvidence + LogDensity(place) : double.NegativeInfinity;
             if (mayChangeNumber && emitter.SplitLogOdds > 0)
             {

@@ -20,6 +20,7 @@ internal sealed class Neighbourhood
 {
     private const int PlaneTerms = 3;
     private const double WindowWidths = 3.5, CoreWidths = 2.5, HazeOfPeak = 0.3, MostPearson = 25;
+    private const double RoughChi2 = 4, HopelessLogOdds = 40;
 
     private readonly Signal signal;
     private readonly EmitterModel model;
@@ -66,18 +67,12 @@ internal sealed class Neighbourhood
     }
 
     /// <summary>The most probable emitters near the start, and their evidence by Laplace's approximation.</summary>
-    public LocalFit Fit(Emitter[] start)
+    /// <param name="rival">An explanation that this one is held against. A fit that stays far behind it is not polished.</param>
+    public LocalFit Fit(Emitter[] start, LocalFit? rival = null)
     {
         double[] initial = [startLevel, 0, 0, .. start.SelectMany(emitter => new[] { emitter.Place.X, emitter.Place.Y, emitter.Light })];
-        double[] Bounds(double plane, PointPx corner, double light) => [plane, plane, plane, .. start.SelectMany(_ => new[] { corner.X, corner.Y, light })];
-        LeastSquaresFit fit = BoundedLeastSquares.Minimise((at, residuals, jacobian) => Evaluate(at, residuals, jacobian, pearson: false), ResidualCount(start.Length),
-            initial, Bounds(double.NegativeInfinity, lowest, EmitterModel.LeastShare * model.Light), Bounds(double.PositiveInfinity, highest, double.PositiveInfinity),
-            tolerance: 0.01, maxIterations: 30);
-
-        BandMatrix factor = Regularised(fit.Normal);
-        double logDeterminant = factor.Factor() ? Enumerable.Range(0, factor.Size).Sum(p => Math.Log(factor[p, 0])) : double.PositiveInfinity;
-        double logEvidence = -(fit.ChiSquared + logDeterminant) / 2 + start.Length * (model.LogLightDensity + 1.5 * Math.Log(2 * Math.PI));
-        return new LocalFit([.. Enumerable.Range(0, start.Length).Select(k => EmitterAt(fit.Parameters, k))], logEvidence, fit.Parameters);
+        LocalFit? rough = rival is null ? null : Minimise(initial, RoughChi2);
+        return rough?.LogEvidence < rival?.LogEvidence - HopelessLogOdds ? rough! : Minimise(rough?.Parameters ?? initial, model.SettledChi2);
     }
 
     /// <summary>The errors of the first emitter from the Fisher information, with its neighbours and the plane free.</summary>
@@ -120,6 +115,20 @@ internal sealed class Neighbourhood
         new(new PointPx(parameters[PlaneTerms + 3 * k], parameters[PlaneTerms + 3 * k + 1]), parameters[PlaneTerms + 3 * k + 2]);
 
     private int ResidualCount(int emitters) => pixels.Length + PlaneTerms + emitters;
+
+    private LocalFit Minimise(double[] initial, double toleranceChi2)
+    {
+        IEnumerable<int> emitters = Enumerable.Range(0, (initial.Length - PlaneTerms) / 3);
+        double[] Bounds(double plane, PointPx corner, double light) => [plane, plane, plane, .. emitters.SelectMany(_ => new[] { corner.X, corner.Y, light })];
+        LeastSquaresFit fit = BoundedLeastSquares.Minimise((at, residuals, jacobian) => Evaluate(at, residuals, jacobian, pearson: false), ResidualCount(emitters.Count()),
+            initial, Bounds(double.NegativeInfinity, lowest, EmitterModel.LeastShare * model.Light), Bounds(double.PositiveInfinity, highest, double.PositiveInfinity),
+            toleranceChi2, maxIterations: 30);
+
+        BandMatrix factor = Regularised(fit.Normal);
+        double logDeterminant = factor.Factor() ? Enumerable.Range(0, factor.Size).Sum(p => Math.Log(factor[p, 0])) : double.PositiveInfinity;
+        double logEvidence = -(fit.ChiSquared + logDeterminant) / 2 + emitters.Count() * (model.LogLightDensity + 1.5 * Math.Log(2 * Math.PI));
+        return new LocalFit([.. emitters.Select(k => EmitterAt(fit.Parameters, k))], logEvidence, fit.Parameters);
+    }
 
     /// <summary>Two emitters on one spot have no curvature along their difference; yet neither is less sure than a width, or than its light.</summary>
     private BandMatrix Regularised(BandMatrix normal)
