@@ -85,6 +85,7 @@ public sealed class InstrumentCommandTests : IDisposable
     [InlineData("simulate --pattern 1,1", "out.tif", "twice")]
     [InlineData("simulate --pattern 900", "out.tif", "outside")]
     [InlineData("simulate --preset tweezers --pattern 64", "out.tif", "0 to 63")]
+    [InlineData("simulate --preset tweezers --hopping 0.1", "out.tif", "need a lattice")]
     [InlineData("plan --na 1.4", "out.json", "numerical aperture")]
     [InlineData("plan --preset ions --fidelity 0.9", "out.json", "Without traps")]
     [InlineData("plan", "out.html", ".json")]

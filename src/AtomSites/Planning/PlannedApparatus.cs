@@ -70,6 +70,11 @@ internal sealed record PlannedApparatus(
         BackgroundElectrons = PixelMap.Constant(SpuriousElectrons + BackgroundPerSecond * seconds),
         Atoms = Model.Atoms with { Photoelectrons = LightPerSecond * seconds, LossProbability = 0, Illumination = null },
         Optics = Model.Optics with { Patches = [] },
+
+        // These were learned at the calibration's own exposure, from effects that are not simulated.
+        SiteFilter = null,
+        HazeElectrons = 0,
+        SiteNoiseFactor = 1,
     };
 
     private static PlannedApparatus Of(Calibration model, double seconds)

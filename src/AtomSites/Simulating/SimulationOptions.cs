@@ -48,8 +48,11 @@ public sealed record SimulationOptions
     /// <summary>The most threads to use; null for all cores. The frames do not depend on it.</summary>
     public int? Threads { get; init; }
 
-    internal void Validate()
+    internal void Validate(Calibration calibration)
     {
+        Require(calibration.Lattice is not null || this is { HopProbability: 0, RandomPhase: false, CloudRadiusPx: double.PositiveInfinity },
+            "Hopping, a random phase and a cloud's radius need a lattice, and this apparatus has none. Leave them out.");
+        Require(PositionsPx is null || calibration.Geometry == Geometry.Free, "Positions are for the geometry free. Give a pattern of sites instead.");
         Require(Filling is null or (>= 0 and <= 1), "The filling must lie between 0 and 1.");
         Require(LossProbability is null or (>= 0 and <= 1) && HopProbability is >= 0 and <= 1, "The chances of loss and hopping must lie between 0 and 1.");
         Require(ExposuresPerLoad >= 1, "There must be at least one exposure per load.");

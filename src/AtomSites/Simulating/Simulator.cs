@@ -17,7 +17,7 @@ public sealed class Simulator
     {
         ArgumentNullException.ThrowIfNull(calibration);
         (Calibration, Options) = (calibration, options ?? new SimulationOptions());
-        Options.Validate();
+        Options.Validate(calibration);
         new AtomLoader(calibration, Options, Generator(Draw.Atoms, 0)).CheckPattern();
         painter = new LightPainter(calibration);
         sensor = new SimulatedSensor(calibration, Options.PixelNonUniformity, Generator(Draw.Sensor, 0));

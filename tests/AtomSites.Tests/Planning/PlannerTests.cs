@@ -85,4 +85,12 @@ public class PlannerTests
         Assert.Contains("exposure", Assert.Throws<AtomSitesException>(() => Planner.Plan(inputs)).Message, StringComparison.Ordinal);
         Assert.Equal(Planner.Plan(new PlanInputs()).Precision, Planner.Plan(inputs with { ExposureSeconds = 1 }).Precision);
     }
+
+    [Fact]
+    public void A_filter_learned_at_one_exposure_does_not_judge_the_others()
+    {
+        Calibration plain = Preset.Tweezers.ToCalibration(), learned = plain with { SiteFilter = new SiteFilter([0], 0, 0, 1, [-9, -9]) };
+        FidelityPoint? Shortest(Calibration calibration) => Planner.ShortestExposure(new PlanInputs { Calibration = calibration, ExposureSeconds = 0.01 }, 0.9).Shortest;
+        Assert.Equal(Assert.NotNull(Shortest(plain)), Shortest(learned));
+    }
 }
