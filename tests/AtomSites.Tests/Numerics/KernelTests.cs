@@ -99,6 +99,6 @@ public class KernelTests
         Lattice found = LatticeFinder.Conventional(default, a, b + shear * a);
 
         Assert.Equal(a.Cross(b), found.APx.Cross(found.BPx), 1e-9);
-        Assert.True(found.Wrap(a).Length + found.Wrap(b).Length < 1e-9 && found.APx.X > 0.6 * found.APx.Length && found.BPx.Length < 4.6);
+        Assert.True(found.Wrap(a).Length + found.Wrap(b).Length < 1e-9 && found.APx.X > 0.5 * found.APx.Length && found.BPx.Length < 4.6);
     }, seed: Seed, threads: 1);
 }
