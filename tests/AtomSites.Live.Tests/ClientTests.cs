@@ -21,7 +21,7 @@ public sealed class ClientTests : IDisposable
     public void The_Python_package_installs_offline_and_runs_the_snippet_of_the_docs()
     {
         string python = Outside.Python("numpy", "setuptools", "wheel", "pip", "venv"), source = Outside.Source("clients/python");
-        foreach (string file in Directory.GetFiles(Path.Combine(source, "src", "atomsites")).Append(Path.Combine(source, "pyproject.toml")))
+        foreach (string file in Directory.GetFiles(Path.Combine(source, "src", "atomsites")).Concat([Path.Combine(source, "pyproject.toml"), Path.Combine(source, "README.md")]))
         {
             string copy = Path.Combine(folder["package"], Path.GetRelativePath(source, file));
             Directory.CreateDirectory(Path.GetDirectoryName(copy)!);
