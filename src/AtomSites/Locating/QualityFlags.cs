@@ -59,8 +59,8 @@ public enum QualityFlags
     [Description("The file names another exposure, gain or binning than the calibration's.")]
     Settings = 1 << 11,
 
-    /// <summary>The lattice moved further than its drift explains.</summary>
-    [Description("The lattice moved further than its drift explains: site indices may have shifted by one.")]
+    /// <summary>The lattice moved further than its drift explains, or it is unclear which way.</summary>
+    [Description("The lattice moved further than its drift explains, or it is unclear which way: site indices may have shifted by one.")]
     PhaseJump = 1 << 12,
 
     /// <summary>A region's light lies outside the acceptance regions.</summary>

@@ -7,8 +7,10 @@ namespace AtomSites;
 /// <summary>Exponential and logarithm to about 1e-5, for inner loops where the library's calls would dominate.</summary>
 internal static class FastMath
 {
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static float Exp(float x) => Exp(new Vector<float>(x)).ToScalar();
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static float Log(float x) => Log(new Vector<float>(x)).ToScalar();
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -1,6 +1,5 @@
 using System.Numerics;
 using System.Numerics.Tensors;
-using System.Runtime.Intrinsics;
 
 namespace AtomSites;
 
@@ -35,21 +34,27 @@ internal sealed class PhaseTracker
     /// <summary>A phase that was predicted worse than this, relative to a blind guess, counts as a jump.</summary>
     private const double Surprise = 0.02;
 
+    /// <summary>So does a chance above this that the phase went round the other way.</summary>
+    private const double MostWindingDoubt = 0.1;
+
     /// <summary>The RMS steps, in sites per frame.</summary>
     private static readonly double[] Steps = [0.012, 0.03, 0.06, 0.1, 0.16];
 
     private static readonly float[][] Kernels = Array.ConvertAll(Steps, Kernel);
 
-    private static readonly Complex[] Phasors = [.. Enumerable.Range(0, Bins).Select(bin => Complex.FromPolarCoordinates(1, Math.Tau * bin / Bins))];
+    private static readonly float[] Cosines = [.. Enumerable.Range(0, Bins).Select(bin => float.CosPi(2f * bin / Bins))];
+    private static readonly float[] Sines = [.. Enumerable.Range(0, Bins).Select(bin => float.SinPi(2f * bin / Bins))];
 
     private readonly Queue<Sighting> window = new();
     private readonly float[][] byRate = Array.ConvertAll(Steps, _ => new float[Bins]);
+    private readonly WindingWatch winding = new();
     private readonly double spacingPx;
     private readonly double[] priors;
     private float[]? prediction;
     private int[]? repeated;
     private (double PhasePx, double Certainty)? latest;
     private double unrelatedShare;
+    private int likeliestRate;
 
     public PhaseTracker(Lattice lattice)
     {
@@ -60,6 +65,10 @@ internal sealed class PhaseTracker
         priors = Array.ConvertAll(Steps, step => 0.15 + Math.Exp(-Math.Pow(Math.Log(step / calibrated) / 0.4, 2) / 2));
         TensorPrimitives.Multiply(priors, (1 - UnrelatedPrior) / priors.Sum(), priors);
     }
+
+    /// <summary>The weighted mean of exp(2 pi i phase / spacing) over the bins.</summary>
+    public static Complex MeanPhasor(ReadOnlySpan<float> weights) =>
+        new Complex(TensorPrimitives.Dot(weights, Cosines), TensorPrimitives.Dot(weights, Sines)) / TensorPrimitives.Sum(weights);
 
     /// <summary>The prior for the next frame's phase; null for a flat one.</summary>
     public float[]? Predict() => prediction ??= window.Any(frame => frame.Likelihood is not null) ? Filter() : null;
@@ -92,23 +101,19 @@ internal sealed class PhaseTracker
     public QualityFlags Observe(float[]? likelihood, IPatternEvidence? patterns = null)
     {
         var sighting = new Sighting(likelihood, patterns);
+        float[]? expected = Predict(), seen = sighting.Given(repeated);
+        float[] weights = expected is null ? [.. Enumerable.Repeat(1f / Bins, Bins)] : [.. expected];
         bool jumped = false;
         latest = null;
-        if (likelihood is not null)
+        if (seen is not null)
         {
-            float[]? expected = Predict();
-            float[] seen = sighting.Given(repeated)!;
-            (Complex phasor, double total) = (0, 0);
-            for (int bin = 0; bin < Bins; bin++)
-            {
-                double weight = seen[bin] * (expected?[bin] ?? 1f / Bins);
-                (phasor, total) = (phasor + weight * Phasors[bin], total + weight);
-            }
-
-            latest = (phasor.Phase / Math.Tau * spacingPx, phasor.Magnitude / total);
-            jumped = expected is not null && total < Math.Max(Surprise, 2 * unrelatedShare);
+            TensorPrimitives.Multiply<float>(seen, weights, weights);
+            Complex phasor = MeanPhasor(weights);
+            latest = (phasor.Phase / Math.Tau * spacingPx, phasor.Magnitude);
+            jumped = expected is not null && TensorPrimitives.Sum<float>(weights) < Math.Max(Surprise, 2 * unrelatedShare);
         }
 
+        jumped |= winding.Observe(seen, weights, Kernels[likeliestRate]) > MostWindingDoubt;
         window.Enqueue(sighting);
         if (window.Count > WindowFrames)
         {
@@ -150,24 +155,8 @@ internal sealed class PhaseTracker
         phases[(Bins - reach)..].CopyTo(unrolled);
         phases.CopyTo(unrolled[reach..]);
         phases[..reach].CopyTo(unrolled[(reach + Bins)..]);
-        for (int from = 0; from < Bins; from += 32)
-        {
-            ref float source = ref unrolled.Slice(from, kernel.Length + 31)[0];
-            Vector256<float> a = Vector256.Create(JumpProbability / Bins), b = a, c = a, d = a;
-            for (int k = 0; k < kernel.Length; k++)
-            {
-                var tap = Vector256.Create(kernel[k]);
-                a += tap * Vector256.LoadUnsafe(ref source, (nuint)k);
-                b += tap * Vector256.LoadUnsafe(ref source, (nuint)k + 8);
-                c += tap * Vector256.LoadUnsafe(ref source, (nuint)k + 16);
-                d += tap * Vector256.LoadUnsafe(ref source, (nuint)k + 24);
-            }
-
-            a.CopyTo(phases[from..]);
-            b.CopyTo(phases[(from + 8)..]);
-            c.CopyTo(phases[(from + 16)..]);
-            d.CopyTo(phases[(from + 24)..]);
-        }
+        Blur.Convolve(unrolled, 1, kernel, phases);
+        TensorPrimitives.Add(phases, JumpProbability / Bins, phases);
     }
 
     /// <summary>The shape of two or more atoms that a good part of the window shows, if there is one.</summary>
@@ -204,6 +193,7 @@ internal sealed class PhaseTracker
     {
         double[] evidences = [.. byRate.Select((phases, rate) => priors[rate] * Run(window, rate, phases))];
         double total = evidences.Sum() + UnrelatedPrior;
+        likeliestRate = TensorPrimitives.IndexOfMax<double>(evidences);
         var prior = new float[Bins];
         Array.Fill(prior, (float)((unrelatedShare = UnrelatedPrior / total) / Bins));
         for (int rate = 0; rate < Steps.Length; rate++)

@@ -40,13 +40,13 @@ public class PlotTests
     {
         double[] awkward = [0, 1, 1 + 1e-15, double.NaN, double.PositiveInfinity];
         Gen<double> number = Gen.OneOf(Gen.Double[-1e9, 1e9], Gen.Double[0, 1e-9], Gen.Int[0, awkward.Length - 1].Select(k => awkward[k]));
-        Gen.Select(number.Array[0, 4], number.Array[0, 4], Gen.Bool, Gen.Bool).Sample(
+        Gen.Select(number.Array[0, 4], number.Array[0, 4], Gen.Bool, Gen.Bool).Seeded().Sample(
             (x, y, logX, logY) =>
             {
                 string svg = Plot.Grid([[new Plot("x", "y") { LogX = logX, LogY = logY }.Line(x, y).Points(x, y, "points", errors: y).Histogram(0, 1, y)]]);
                 Assert.DoesNotContain("NaN", XElement.Parse(svg).ToString(), StringComparison.Ordinal);
             },
-            seed: "0N0XIzNsQ0O2", iter: 200, threads: 1);
+            iter: 200, threads: 1);
     }
 
     [Fact]

@@ -23,11 +23,11 @@ public class PixelDensityTests
 
     [Fact]
     public void The_register_is_the_papers_gamma_law_summed_over_poisson_electrons() =>
-        Gen.Select(Gen.Double[0.01, 40], Gen.Double[0.01, 30]).Sample((y, mean) =>
+        Gen.Select(Gen.Double[0.01, 40], Gen.Double[0.01, 30]).Seeded().Sample((y, mean) =>
         {
             double sum = Enumerable.Range(1, 200).Sum(n => MathNet.Numerics.Distributions.Poisson.PMF(mean, n) * MathNet.Numerics.Distributions.Gamma.PDF(n, 1, y));
             Assert.Equal(1, PixelDensity.Amplified(y, mean) / sum, 1e-4);
-        }, seed: "0N0XIzNsQ0O2", threads: 1);
+        }, threads: 1);
 
     [Fact]
     public void The_table_gives_the_densitys_likelihood_ratios()

@@ -54,6 +54,25 @@ public class PhaseTrackingTests
         Assert.Single(results.Select(result => result.Atoms[0].Index).Distinct());
     }
 
+    [Theory]
+    [InlineData(12)]
+    [InlineData(28)]
+    [InlineData(33)]
+    [InlineData(-26)]
+    public void After_a_gap_the_doubt_about_the_way_round_is_that_of_a_random_walk(int movedBins)
+    {
+        static float[] Peak(int at) => [.. Enumerable.Range(0, 64).Select(bin => MathF.Exp(40 * (float.CosPi((bin - at) / 32f) - 1)))];
+        float[] step = Blur.Kernel(9), flat = [.. Enumerable.Repeat(1f, 64)], last = Peak(movedBins);
+        var watch = new WindingWatch();
+        Assert.All(Enumerable.Range(0, 6), _ => Assert.Equal(0, watch.Observe(Peak(0), Peak(0), step)));
+        watch.Observe(null, flat, step);
+        watch.Observe(null, flat, step);
+
+        // Three steps of 9 bins, between two peaks of the variance (64 / 2 pi)^2 / 40 each.
+        double odds = Math.Exp((Math.Pow(64 - Math.Abs(movedBins), 2) - movedBins * movedBins) / (2 * (3 * 81 + 5.2)));
+        Assert.Equal(Math.Min(odds, 1) / (1 + odds), watch.Observe(last, last, step), 0.02);
+    }
+
     [Fact]
     public void A_pattern_is_not_favoured_for_having_been_seen()
     {

@@ -24,11 +24,11 @@ public class WavefrontTests
     }
 
     [Fact]
-    public void The_terms_are_orthonormal_on_the_pupil() => Small.Sample(wavefront =>
+    public void The_terms_are_orthonormal_on_the_pupil() => Small.Seeded().Sample(wavefront =>
     {
         double[] waves = [.. from y in Generate.LinearSpaced(201, -1, 1) from x in Generate.LinearSpaced(201, -1, 1) where x * x + y * y < 1 select wavefront.At(x, y)];
         Assert.Equal(wavefront.RmsWaves, Math.Sqrt(waves.Average(wave => wave * wave)), 5e-4);
-    }, seed: "0000000000aa", iter: 10, threads: 1);
+    }, iter: 10, threads: 1);
 
     [Fact]
     public void A_perfect_pupil_gives_the_Airy_pattern()
@@ -43,12 +43,12 @@ public class WavefrontTests
     }
 
     [Fact]
-    public void Quadrature_and_Fourier_transform_give_the_same_image() => Small.Sample(wavefront =>
+    public void Quadrature_and_Fourier_transform_give_the_same_image() => Small.Seeded().Sample(wavefront =>
     {
         Psf table = new WavefrontImage(wavefront, 4, new PointPx(0.5, 0.5)).Table(10, 10);
         double[] values = new PsfModel(6, 6, 1.5, 4, new PsfSampling(1, 0, 0)).Values(new OpticsState(wavefront, 4, 0.5, default));
         Assert.All(values.Index(), pixel => Assert.Equal(table.At(1.5 * (pixel.Index % 13 - 6), 1.5 * (pixel.Index / 13 - 6)), pixel.Item, 0.015 * values.Max()));
-    }, seed: "0000000000aa", iter: 5, threads: 1);
+    }, iter: 5, threads: 1);
 
     [Fact]
     public void Positive_coma_flares_towards_larger_x()

@@ -31,7 +31,7 @@ public class BoundedLeastSquaresTests
     }
 
     [Fact]
-    public void A_banded_linear_fit_meets_the_optimality_conditions_and_has_the_textbook_errors() => Gen.Int.Sample(
+    public void A_banded_linear_fit_meets_the_optimality_conditions_and_has_the_textbook_errors() => Gen.Int.Seeded().Sample(
         seed =>
         {
             const int Unknowns = 9, Rows = 30;
@@ -54,7 +54,7 @@ public class BoundedLeastSquaresTests
                 Assert.Equal(Math.Sqrt(covariance[p, p]), fit.Errors()[p], 1e-6);
             });
         },
-        iter: 100, seed: "0N0XIzNsQ0O2", threads: 1);
+        iter: 100, threads: 1);
 
     private static void Rosenbrock(ReadOnlySpan<double> p, Span<double> residuals, Span<double> jacobian) =>
         (residuals[0], residuals[1], jacobian[0], jacobian[1], jacobian[2]) = (10 * (p[1] - p[0] * p[0]), 1 - p[0], -20 * p[0], -1, 10);

@@ -5,32 +5,30 @@ namespace AtomSites.Tests;
 /// <summary>The vector kernels against plain loops.</summary>
 public class KernelTests
 {
-    private const string Seed = "0N0XIzNsQ0O2";
-
     private static readonly Psf Lopsided = Psf.Sample(7, 7, 0.8, (x, y) => Math.Exp(-(x * x + 0.6 * y * y + 0.4 * x * y) / 4) * (1 + 0.1 * x)).Normalised();
 
     [Fact]
-    public void Fast_exp_and_log_agree_with_the_library() => Gen.Float[-50, 50].Sample(x =>
+    public void Fast_exp_and_log_agree_with_the_library() => Gen.Float[-50, 50].Seeded().Sample(x =>
     {
         Assert.Equal(1, FastMath.Exp(x) / Math.Exp(x), 2e-5);
         Assert.Equal(x, FastMath.Log(MathF.Exp(x)), 2e-5);
-    }, seed: Seed, threads: 1);
+    }, threads: 1);
 
     [Fact]
-    public void A_blur_is_the_direct_sum_at_any_size() => Gen.Select(Gen.Int[1, 45], Gen.Int[2, 12], Gen.Double[0.4, 4], Gen.Int).Sample((width, height, sigma, seed) =>
+    public void A_blur_is_the_direct_sum_at_any_size() => Gen.Select(Gen.Int[1, 45], Gen.Int[2, 12], Gen.Double[0.4, 4], Gen.Int).Seeded().Sample((width, height, sigma, seed) =>
     {
         var random = new Random(seed);
         float[] image = [.. Enumerable.Range(0, width * height).Select(_ => random.NextSingle())], kernel = Blur.Kernel(sigma), blurred = Blur.Gaussian(image, width, sigma);
         double Tap(int offset) => kernel.ElementAtOrDefault(offset + kernel.Length / 2);
         int at = random.Next(image.Length);
         Assert.Equal(image.Select((value, k) => value * Tap(k % width - at % width) * Tap(k / width - at / width)).Sum(), blurred[at], 1e-5);
-    }, seed: Seed, threads: 1);
+    }, threads: 1);
 
     [Fact]
     public void A_stamp_is_the_psf_at_any_place_even_past_the_edge()
     {
         var stamper = new Stamper(new OpticsModel(Lopsided), 23, 17, 3);
-        Gen.Select(Gen.Double[-3, 25], Gen.Double[-3, 19]).Sample((x, y) =>
+        Gen.Select(Gen.Double[-3, 25], Gen.Double[-3, 19]).Seeded().Sample((x, y) =>
         {
             float[] canvas = new float[stamper.Length], weights = stamper.Canvas([.. Enumerable.Range(0, 23 * 17).Select(k => 1f + k % 3)]);
             Stamp stamp = stamper.At(new PointPx(x, y), 0);
@@ -45,7 +43,7 @@ public class KernelTests
 
             Assert.Equal(energy, stamper.Correlate(stamp, stamper.Shape.Whole, weights, canvas).Energy, 1e-6);
             Assert.Equal(2 * energy, stamper.Correlate(stamp, weights, canvas), 1e-6);
-        }, seed: Seed, threads: 1);
+        }, threads: 1);
     }
 
     [Fact]
@@ -61,14 +59,14 @@ public class KernelTests
     }
 
     [Fact]
-    public void A_psf_passes_through_its_samples_and_knows_its_slopes() => Gen.Select(Gen.Double[-6, 6], Gen.Double[-6, 6]).Sample((x, y) =>
+    public void A_psf_passes_through_its_samples_and_knows_its_slopes() => Gen.Select(Gen.Double[-6, 6], Gen.Double[-6, 6]).Seeded().Sample((x, y) =>
     {
         Lopsided.At(x, y, out double slopeX, out double slopeY);
         Assert.Equal((Lopsided.At(x + 1e-4, y) - Lopsided.At(x - 1e-4, y)) / 2e-4, slopeX, 1e-6);
         Assert.Equal((Lopsided.At(x, y + 1e-4) - Lopsided.At(x, y - 1e-4)) / 2e-4, slopeY, 1e-6);
         (int column, int row) = ((int)x, (int)y);
         Assert.Equal(Lopsided.Values[(row + Lopsided.Rows / 2) * Lopsided.Columns + column + Lopsided.Columns / 2], Lopsided.At(0.8 * column, 0.8 * row), 1e-7);
-    }, seed: Seed, threads: 1);
+    }, threads: 1);
 
     [Fact]
     public void The_halo_falls_as_the_cube_of_the_distance()
@@ -93,12 +91,12 @@ public class KernelTests
     }
 
     [Fact]
-    public void The_conventional_basis_spans_the_same_lattice() => Gen.Select(Gen.Double[0, 6.28], Gen.Double[1, 1.6], Gen.Int[-3, 3]).Sample((turn, between, shear) =>
+    public void The_conventional_basis_spans_the_same_lattice() => Gen.Select(Gen.Double[0, 6.28], Gen.Double[1, 1.6], Gen.Int[-3, 3]).Seeded().Sample((turn, between, shear) =>
     {
         PointPx a = new(4 * Math.Cos(turn), 4 * Math.Sin(turn)), b = new(4.1 * Math.Cos(turn + between), 4.1 * Math.Sin(turn + between));
         Lattice found = LatticeFinder.Conventional(default, a, b + shear * a);
 
         Assert.Equal(a.Cross(b), found.APx.Cross(found.BPx), 1e-9);
-        Assert.True(found.Wrap(a).Length + found.Wrap(b).Length < 1e-9 && found.APx.X > 0.5 * found.APx.Length && found.BPx.Length < 4.6);
-    }, seed: Seed, threads: 1);
+        Assert.True(found.Wrap(a).Length + found.Wrap(b).Length < 1e-9 && found.APx.X > 0.54 * found.APx.Length && found.BPx.Length < 4.6);
+    }, threads: 1);
 }

@@ -7,13 +7,11 @@ namespace AtomSites.Tests;
 /// <summary>The plane decoder's short cuts against the plain way.</summary>
 public class PlaneKernelTests
 {
-    private const string Seed = "0N0XIzNsQ0O2";
-
     [Fact]
     public void A_belief_in_a_lane_is_the_integral_over_the_prior()
     {
         var prior = new AmplitudePrior(new AtomModel(100, 0.08, 0.5) { LossProbability = 0.03, FaintProbability = 0.02 });
-        Gen.Select(Gen.Float[-0.5f, 1.6f], Gen.Float[1, 150], Gen.Float[-4, 4]).Sample((reading, precision, logOdds) =>
+        Gen.Select(Gen.Float[-0.5f, 1.6f], Gen.Float[1, 150], Gen.Float[-4, 4]).Seeded().Sample((reading, precision, logOdds) =>
         {
             static double Normal(double x, double mean, double variance) => Math.Exp(-(x - mean) * (x - mean) / (2 * variance)) / Math.Sqrt(Math.Tau * variance);
             (double all, double occupied, double first) = (0.98 * Normal(0, reading, 1 / precision), 0, 0);
@@ -34,7 +32,7 @@ public class PlaneKernelTests
             Assert.All([inLane, alone], belief => Assert.Equal(first / all, belief.Mean, 1e-3));
             Assert.Equal(alone.Variance, inLane.Variance, 1e-4);
             Assert.Equal(alone.LogOdds, inLane.LogOdds, 1e-2);
-        }, seed: Seed, threads: 1);
+        }, threads: 1);
     }
 
     [Theory]

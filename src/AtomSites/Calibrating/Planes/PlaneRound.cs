@@ -54,7 +54,7 @@ internal sealed class PlaneRound
             },
             HazeElectrons = ExcessSigma([.. Good.SelectMany(frame => frame.Background.Nodes)], 0.3),
             Camera = calibration.Camera with { RowNoiseElectrons = rowNoise },
-            SiteNoiseFactor = noise < 1.05 ? 1 : Math.Min(noise, 100),
+            SiteNoiseFactor = noise < 1.1 ? 1 : Math.Min(noise, 100),
             TypicalReducedChi2 = Robust.Median(Good.Select(frame => frame.Decoded.Reading.ReducedChi2 ?? 1)),
         };
     }

@@ -113,19 +113,19 @@ internal sealed class BeamSearch
             }
 
             // The site's brightness is N(mean + slope d, variance) so far. Swap its stand-in prior for each real one, and integrate.
-            float standIn = (float)node.StandInMean[step], standInPrecision = (float)(1 / node.StandInVariance[step]), precision = 1 / ((float)inverse + Math.Max(doubt, 0));
+            float standIn = (float)node.StandInMean[step], standInPrecision = (float)(1 / node.StandInVariance[step]), precision = 1 / ((float)inverse + float.MaxNative(doubt, 0));
             (path.Mean, path.Slope, path.Precision) = (mean, slope, precision);
-            float common = MathF.Log(precision / standInPrecision) / 2;
+            float common = FastMath.Log(precision / standInPrecision) / 2;
             for (int kind = 0; kind < 3; kind++)
             {
-                float widening = 1 + spreads[kind] * Math.Max(precision - standInPrecision, 0), variance = spreads[kind] / widening, pull = (means[kind] - standIn) * standInPrecision;
+                float widening = 1 + spreads[kind] * float.MaxNative(precision - standInPrecision, 0), variance = spreads[kind] / widening, pull = (means[kind] - standIn) * standInPrecision;
                 Vector256<float> gap = Vector256.Create(mean - means[kind]) + slope * shifts, force = gap * precision + Vector256.Create(pull);
                 Vector256<float> log = path.Log + Vector256.Create(logPriors[kind] + common + pull * (means[kind] - standIn) / 2) + (variance * force * force - precision * gap * gap) * 0.5f;
                 float score = Largest(log);
                 if (score > best - cut)
                 {
-                    float narrowing = kind == 0 ? 0 : MathF.Log(widening) / 2;
-                    best = Math.Max(best, score - narrowing);
+                    float narrowing = kind == 0 ? 0 : FastMath.Log(widening) / 2;
+                    best = float.MaxNative(best, score - narrowing);
                     children.Add(new Child(
                         log - Vector256.Create(narrowing), score - narrowing, parent, (SiteKind)kind, means[kind] + variance * ((mean - means[kind]) * precision + pull), variance * slope * precision, variance));
                 }

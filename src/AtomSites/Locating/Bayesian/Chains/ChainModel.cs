@@ -37,7 +37,7 @@ internal sealed class ChainModel
 
         MarginPx = (int)Math.Ceiling(1.5 * SigmaPx);
         Padding = reach + MarginPx + (int)(4 * SpacingPx) + 32;
-        Length = (calibration.SignalWidth + 2 * Padding + 7) / 8 * 8;
+        Length = (calibration.SignalWidth + 2 * Padding + Block - 1) / Block * Block;
         patches = [.. Enumerable.Range(-Padding, Length).Select(x => optics.PatchAt(new PointPx(x, 0)))];
         Electrons = [.. Enumerable.Range(-Padding, Length).Select(x => (float)Math.Max(calibration.Atoms.PhotoelectronsAt(new PointPx(x, 0)), 1e-3))];
         PeakElectrons = calibration.Atoms.Photoelectrons * optics.Psf.Values.Max();

@@ -1,5 +1,5 @@
-using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.Intrinsics;
 
 namespace AtomSites;
 
@@ -28,8 +28,6 @@ internal sealed class ChainPosterior
 
     private const int Bins = PhaseTracker.Bins, MostCandidates = 8, WidestShift = 2;
 
-    private static readonly Complex[] Phasors = [.. Enumerable.Range(0, Bins).Select(bin => Complex.FromPolarCoordinates(1, Math.Tau * bin / Bins))];
-
     private readonly Trellis[] clusters;
     private readonly double[][] likelihoods;
     private readonly double[] posterior;
@@ -46,7 +44,7 @@ internal sealed class ChainPosterior
 
         for (int c = 0; c < clusters.Length; c++)
         {
-            likelihoods[c] = OnBins(clusters[c].Likelihood);
+            OnBins(clusters[c].Likelihood, likelihoods[c] = new double[Bins]);
             TensorPrimitives.Add(likelihoods[c], OffLattice, likelihoods[c]);
             TensorPrimitives.Multiply<double>(posterior, likelihoods[c], posterior);
             TensorPrimitives.Divide(posterior, TensorPrimitives.Sum<double>(posterior), posterior);
@@ -56,18 +54,14 @@ internal sealed class ChainPosterior
     public float[] Phases => Array.ConvertAll(posterior, share => (float)share);
 
     /// <summary>The length of the mean of exp(2 pi i phase).</summary>
-    public double PhaseCertainty => posterior.Select((share, bin) => share * Phasors[bin]).Aggregate(Complex.Add).Magnitude;
+    public double PhaseCertainty => PhaseTracker.MeanPhasor(Phases).Magnitude;
 
     /// <summary>The chance that a cluster is off the frame's lattice.</summary>
     public double OffLatticeProbability(int cluster)
     {
-        double sum = 0;
-        for (int bin = 0; bin < Bins; bin++)
-        {
-            sum += posterior[bin] * OffLattice / likelihoods[cluster][bin];
-        }
-
-        return sum;
+        Span<double> shares = stackalloc double[Bins];
+        TensorPrimitives.Divide<double>(posterior, likelihoods[cluster], shares);
+        return OffLattice * TensorPrimitives.Sum<double>(shares);
     }
 
     /// <summary>Tries the best pattern of each likely phase, and weighs it over all phases and shifts by whole sites.</summary>
@@ -104,15 +98,24 @@ internal sealed class ChainPosterior
         Trellis trellis = clusters[cluster];
         int first = trellis.Sites[0] - Margin, lanes = trellis.Likelihood.Length;
         double[] occupied = new double[trellis.Sites[^1] + Margin + 1 - first], lost = new double[occupied.Length], weights = LaneWeights(cluster);
-        for (int lane = 0; lane < lanes; lane++)
+        int Shift(int lane) => (int)Math.Round(Cluster.Phase(lane, lanes) - phase) - first;
+        Span<float> shares = stackalloc float[Cluster.Lanes];
+        for (int lane = 0; lane < lanes;)
         {
-            double weight = weights[lane];
-            int shift = (int)Math.Round(Cluster.Phase(lane, lanes) - phase) - first;
-            for (int step = 0; step < trellis.Sites.Length && weight * trellis.Likelihood[lane] > 1e-9; step++)
+            // The lanes of a node go together as far as they number the sites alike.
+            (int node, int shift, double mass) = (lane / Cluster.Lanes, Shift(lane), 0);
+            shares.Clear();
+            for (; lane < (node + 1) * Cluster.Lanes && Shift(lane) == shift; lane++)
             {
-                (float atom, float gone) = trellis.Marginal(lane, step);
-                occupied[trellis.Sites[step] + shift] += weight * atom;
-                lost[trellis.Sites[step] + shift] += weight * gone;
+                (shares[lane % Cluster.Lanes], mass) = ((float)weights[lane], mass + weights[lane] * trellis.Likelihood[lane]);
+            }
+
+            Vector256<float> weight = Vector256.Create<float>(shares);
+            for (int step = 0; step < trellis.Sites.Length && mass > 1e-9; step++)
+            {
+                (Vector256<float> atom, Vector256<float> gone) = trellis.Marginal(node, step);
+                occupied[trellis.Sites[step] + shift] += Vector256.Sum(weight * atom);
+                lost[trellis.Sites[step] + shift] += Vector256.Sum(weight * gone);
             }
         }
 
@@ -138,27 +141,28 @@ internal sealed class ChainPosterior
             {
                 for (int step = 0; step < trellis.Sites.Length && weights[lane] * trellis.Likelihood[lane] > 1e-4; step++)
                 {
-                    (float atom, float gone) = trellis.Marginal(lane, step);
-                    yield return (trellis.Sites[step], Cluster.Phase(lane, weights.Length), weights[lane] * (atom - (1 - ChainModel.LostMean) * gone));
+                    (Vector256<float> atom, Vector256<float> gone) = trellis.Marginal(lane / Cluster.Lanes, step);
+                    yield return (trellis.Sites[step], Cluster.Phase(lane, weights.Length), weights[lane] * (atom - (float)(1 - ChainModel.LostMean) * gone)[lane % Cluster.Lanes]);
                 }
             }
         }
     }
 
     /// <summary>From lanes to the tracker's bins, times the chance of being on the lattice.</summary>
-    private static double[] OnBins(float[] byLane)
+    private static void OnBins(ReadOnlySpan<float> byLane, Span<double> byBin)
     {
-        var byBin = new double[Bins];
         int lanes = Math.Max(1, byLane.Length / Bins);
+        double share = (1 - OffLattice) / lanes;
         for (int bin = 0; bin < Bins; bin++)
         {
-            for (int lane = bin * byLane.Length / Bins, end = lane + lanes; lane < end; lane++)
+            double sum = 0;
+            foreach (float likelihood in byLane.Slice(bin * byLane.Length / Bins, lanes))
             {
-                byBin[bin] += (1 - OffLattice) / lanes * byLane[lane];
+                sum += likelihood;
             }
-        }
 
-        return byBin;
+            byBin[bin] = share * sum;
+        }
     }
 
     /// <summary>What turns a cluster's likelihood in each lane into the posterior: the say of the prior and of all other clusters.</summary>
@@ -166,12 +170,15 @@ internal sealed class ChainPosterior
     {
         int lanes = clusters[cluster].Likelihood.Length, bins = Math.Max(1, Bins / lanes);
         var weights = new double[lanes];
-        Array.Fill(weights, OffLatticeProbability(cluster) / lanes);
+        Span<double> shares = stackalloc double[Bins];
+        TensorPrimitives.Divide<double>(posterior, likelihoods[cluster], shares);
+        Array.Fill(weights, OffLattice * TensorPrimitives.Sum<double>(shares) / lanes);
+        double scale = (1 - OffLattice) * Bins / (lanes * bins);
         for (int lane = 0; lane < lanes; lane++)
         {
             for (int bin = lane * Bins / lanes, end = bin + bins; bin < end; bin++)
             {
-                weights[lane] += (1 - OffLattice) * posterior[bin] / likelihoods[cluster][bin] * Bins / (lanes * bins);
+                weights[lane] += scale * shares[bin];
             }
         }
 
@@ -195,6 +202,7 @@ internal sealed class ChainPosterior
     {
         int widest = Array.Exists(sites, cluster => cluster.Length > 0) ? WidestShift : 0;
         var joint = new double[(2 * widest + 1) * Bins];
+        Span<double> byBin = stackalloc double[Bins];
         for (int shift = -widest; shift <= widest; shift++)
         {
             Span<double> weights = joint.AsSpan((shift + widest) * Bins, Bins);
@@ -207,7 +215,8 @@ internal sealed class ChainPosterior
                     break;
                 }
 
-                TensorPrimitives.Multiply(weights, OnBins(likelihood), weights);
+                OnBins(likelihood, byBin);
+                TensorPrimitives.Multiply(weights, byBin, weights);
                 TensorPrimitives.Divide(weights, likelihoods[c], weights);
             }
         }

@@ -7,6 +7,9 @@ namespace AtomSites;
 /// <summary>A function of the distance from an atom, sampled at whole pixels for each sub-pixel position, in rows that suit vector instructions.</summary>
 internal sealed class LineTable
 {
+    /// <summary>A padded line's length is a multiple of this.</summary>
+    public const int Block = 4 * Lanes;
+
     private const int SubPixelBits = 7, SubPixels = 1 << SubPixelBits, Lanes = 8;
 
     private readonly float[] rows, centred;
@@ -23,7 +26,7 @@ internal sealed class LineTable
             }
         }
 
-        centred = [.. new float[Lanes], .. rows.AsSpan(0, 2 * reachPx + 1), .. new float[Lanes]];
+        centred = [.. new float[Block], .. rows.AsSpan(0, 2 * reachPx + 1), .. new float[Block]];
     }
 
     public int ReachPx { get; }
@@ -39,7 +42,7 @@ internal sealed class LineTable
         Vector256<float> sum = default;
         for (nuint k = 0; k + Lanes <= (nuint)taps.Length; k += Lanes)
         {
-            sum += Vector256.LoadUnsafe(ref left, k) * Vector256.LoadUnsafe(ref right, k);
+            sum = Vector256.MultiplyAddEstimate(Vector256.LoadUnsafe(ref left, k), Vector256.LoadUnsafe(ref right, k), sum);
         }
 
         return Vector256.Sum(sum);
@@ -56,25 +59,33 @@ internal sealed class LineTable
         }
     }
 
-    /// <summary>Writes the summed images of sources on whole pixels, in ascending order, over a line whose length is a multiple of eight.</summary>
+    /// <summary>Writes the summed images of sources on whole pixels, in ascending order, over a line of whole blocks.</summary>
     /// <param name="light">Of each pixel.</param>
     public void Convolve(ReadOnlySpan<int> sources, float[] light, float[] line)
     {
         // Each block of the line is gathered and stored once: adding image after image would stall on overlapping stores.
-        for (int block = 0, first = 0; block < line.Length; block += Lanes)
+        ref float taps = ref centred[0];
+        for (int block = 0, first = 0, reach = ReachPx; block < line.Length; block += Block)
         {
-            while (first < sources.Length && sources[first] < block - ReachPx)
+            while (first < sources.Length && sources[first] < block - reach)
             {
                 first++;
             }
 
-            Vector256<float> sum = default;
-            for (int k = first; k < sources.Length && sources[k] < block + Lanes + ReachPx; k++)
+            Vector256<float> a = default, b = default, c = default, d = default;
+            for (int k = first; k < sources.Length && sources[k] < block + Block + reach; k++)
             {
-                sum += light[sources[k]] * Vector256.LoadUnsafe(ref centred[block - sources[k] + ReachPx + Lanes]);
+                (Vector256<float> amount, nuint at) = (Vector256.Create(light[sources[k]]), (nuint)(block - sources[k] + reach + Block));
+                a = Vector256.MultiplyAddEstimate(amount, Vector256.LoadUnsafe(ref taps, at), a);
+                b = Vector256.MultiplyAddEstimate(amount, Vector256.LoadUnsafe(ref taps, at + Lanes), b);
+                c = Vector256.MultiplyAddEstimate(amount, Vector256.LoadUnsafe(ref taps, at + 2 * Lanes), c);
+                d = Vector256.MultiplyAddEstimate(amount, Vector256.LoadUnsafe(ref taps, at + 3 * Lanes), d);
             }
 
-            sum.CopyTo(line, block);
+            a.CopyTo(line, block);
+            b.CopyTo(line, block + Lanes);
+            c.CopyTo(line, block + 2 * Lanes);
+            d.CopyTo(line, block + 3 * Lanes);
         }
     }
 

@@ -91,12 +91,8 @@ internal sealed class Trellis
     public static Vector256<float> LogOfSum(Vector256<float> first, Vector256<float> second) =>
         Vector256.MaxNative(first, second) + Vector256.Log(Vector256<float>.One + Exp(-Vector256.Abs(first - second)));
 
-    /// <summary>The part of a lane's likelihood in which a site holds an atom, and in which it holds a lost one.</summary>
-    public (float Occupied, float Lost) Marginal(int lane, int step)
-    {
-        int slot = lane / Cluster.Lanes * Sites.Length + step;
-        return (occupied[slot][lane % Cluster.Lanes], lost[slot][lane % Cluster.Lanes]);
-    }
+    /// <summary>For each of a node's lanes, the part of its likelihood in which a site holds an atom, and in which it holds a lost one.</summary>
+    public (Vector256<float> Occupied, Vector256<float> Lost) Marginal(int node, int step) => (occupied[node * Sites.Length + step], lost[node * Sites.Length + step]);
 
     /// <summary>The occupied sites of the heaviest path in a lane.</summary>
     public int[] BestPattern(int lane)

@@ -14,10 +14,7 @@ internal sealed class Crosstalk
     /// <summary>The entry of T for a neighbour that is known, or absent.</summary>
     public const float Pinned = 1e6f;
 
-    private const float LeastShare = 0.01f;
-
-    /// <summary>The edge of the frame is allowed for in sites less deep than this.</summary>
-    private const double RimSigmas = 4;
+    private const float AsGoodAsPinned = 100, LeastShare = 0.01f;
 
     private readonly int[] offsets = [];
     private readonly float[] overlaps = [];
@@ -27,7 +24,7 @@ internal sealed class Crosstalk
 
     public Crosstalk(SiteLayout layout, SiteCoupling coupling, OverlapTable? table, RimOverlap rim)
     {
-        (spotNeighbours, this.rim, firstInnerLevel) = (coupling.SpotNeighbours, rim, rim.Level(RimSigmas * layout.CoreSigmaPx));
+        (spotNeighbours, this.rim) = (coupling.SpotNeighbours, rim);
         if (layout.Lattice is not { } lattice)
         {
             ShareIfAllInDoubt = spotNeighbours.Select(near => 1 / (1 + near.Sum(n => n.Overlap * n.Overlap / (1.001f - n.Overlap * n.Overlap)))).DefaultIfEmpty(1).Average();
@@ -48,6 +45,9 @@ internal sealed class Crosstalk
         float limit = AllInDoubt(shells[^1]);
         int neighbours = shells.First(count => AllInDoubt(count) < 1.04f * limit);
         (overlaps, ShareIfAllInDoubt) = (Matrix(neighbours), limit);
+
+        // The more the sites overlap, the deeper in the frame its edge matters.
+        firstInnerLevel = rim.Level(4 * Math.Sqrt(1 - limit) * layout.CoreSigmaPx);
         offsets = Array.ConvertAll(steps[..neighbours], step => step.J * layout.GridColumns + step.I);
     }
 
@@ -81,7 +81,11 @@ internal sealed class Crosstalk
         (int inners, int outers) = (0, 0);
         foreach (int site in sites)
         {
-            if (levels[cells[site]] >= firstInnerLevel)
+            if (!HasLooseNeighbour(cells[site], stiffness))
+            {
+                shares[site] = 1;
+            }
+            else if (levels[cells[site]] >= firstInnerLevel)
             {
                 inner[inners++] = site;
             }
@@ -109,6 +113,20 @@ internal sealed class Crosstalk
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private bool HasLooseNeighbour(int cell, float[] stiffness)
+    {
+        foreach (int offset in offsets)
+        {
+            if (stiffness[cell + offset] < AsGoodAsPinned)
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
     /// <summary>Up to a vector's length of sites, all at the rim or none.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Solve(ReadOnlySpan<int> sites, Span<Vector<float>> work, int[] cells, float[] stiffness, byte[] levels, float[] shares)
@@ -131,13 +149,7 @@ internal sealed class Crosstalk
                     near[k] = levels[k < offsets.Length ? cell + offsets[k] : cell];
                 }
 
-                for (int row = 0, at = lane; row < near.Length; row++)
-                {
-                    for (int column = row; column < near.Length; column++, at += Vector<float>.Count)
-                    {
-                        lanes[at] *= rim[near[row], near[column]];
-                    }
-                }
+                rim.Apply(near, lanes[lane..], Vector<float>.Count);
             }
 
             for (int row = 0, at = lane; row < offsets.Length; at += (near.Length - row++) * Vector<float>.Count)

@@ -49,5 +49,20 @@ internal sealed class RimOverlap
         get => factors[level * Levels + other];
     }
 
+    /// <summary>Scales the overlaps between sites of these levels: an upper triangle, row by row, with its entries a stride apart.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Apply(ReadOnlySpan<int> levels, Span<float> triangle, int stride)
+    {
+        for (int row = 0, at = 0; row < levels.Length; row++)
+        {
+            ReadOnlySpan<float> ofRow = factors.AsSpan(levels[row] * Levels, Levels);
+            foreach (int level in levels[row..])
+            {
+                triangle[at] *= ofRow[level & (Levels - 1)];
+                at += stride;
+            }
+        }
+    }
+
     public byte Level(double depthPx) => (byte)Math.Clamp((int)((depthPx - outermostPx) / stepPx + 0.5), 0, Inside);
 }
