@@ -1,4 +1,5 @@
-using System.Text.RegularExpressions;
+using System.Text.Json.Nodes;
+using AtomSites.Files;
 
 namespace AtomSites.Live.Tests;
 
@@ -21,7 +22,7 @@ public sealed class ClientTests : IDisposable
     public void The_Python_package_installs_offline_and_runs_the_snippet_of_the_docs()
     {
         string python = Outside.Python("numpy", "setuptools", "wheel", "pip", "venv"), source = Outside.Source("clients/python");
-        foreach (string file in Directory.GetFiles(Path.Combine(source, "src", "atomsites")).Append(Path.Combine(source, "pyproject.toml")))
+        foreach (string file in Directory.GetFiles(Path.Combine(source, "src", "atomsites")).Concat([Path.Combine(source, "pyproject.toml"), Path.Combine(source, "README.md")]))
         {
             string copy = Path.Combine(folder["package"], Path.GetRelativePath(source, file));
             Directory.CreateDirectory(Path.GetDirectoryName(copy)!);
@@ -33,9 +34,34 @@ public sealed class ClientTests : IDisposable
         Outside.Run(inside, "-m", "pip", "install", "--quiet", "--no-index", "--no-build-isolation", folder["package"]).Expect(0);
 
         TestScene.Write(folder["frames.npy"], Shots.Select(shot => shot.Frame));
-        string snippet = Regex.Match(File.ReadAllText(Outside.Source("docs/clients.md")), "```python\n(.*?)```", RegexOptions.Singleline).Groups[1].Value;
+        string snippet = new ManualPage("docs/clients.md").Snippets("python").Single();
         Outcome outcome = Outside.Finish(Outside.Start(inside, ["-c", snippet + "print(result.occupancy.shape, round(float(filling.mean()), 1))"], start => start.WorkingDirectory = folder.Path));
         Assert.Matches(@"\(150, 9\) 0\.[56]\s*$", outcome.Expect(0).Output);
+    }
+
+    [Fact]
+    public void The_curl_lines_of_the_docs_get_the_occupied_sites()
+    {
+        const string Address = "http://127.0.0.1:8642/";
+        string curl = Outside.Program("curl");
+        Calibration calibration = (Apparatus.Tweezers with { Width = 96, Height = 96, Photoelectrons = 120 }).ToCalibration();
+        SimulatedFrame shot = new Simulator(calibration).Run(1).Single();
+        TestScene.Write(folder["shot.tif"], shot.Frame);
+        File.WriteAllBytes(folder["pixels.raw"], TestServer.Pixels(shot.Frame));
+        CalibrationFile.Save(calibration, folder["calibration.json"]);
+        using var server = new TestServer(calibration);
+
+        // The stream of events never ends.
+        Assert.All(new ManualPage("docs/live.md").Calls("curl").Where(line => !line.Contains("api/events", StringComparison.Ordinal)), line =>
+        {
+            Assert.Contains(Address, line, StringComparison.Ordinal);
+            string[] arguments = ManualPage.Arguments(line.Replace(Address, server.Server.Url.ToString(), StringComparison.Ordinal));
+            string answer = Outside.Finish(Outside.Start(curl, ["--fail", "--noproxy", "*", arguments], start => start.WorkingDirectory = folder.Path)).Expect(0).Output;
+            if (line.Contains("api/locate", StringComparison.Ordinal))
+            {
+                Assert.Equal(shot.Truth.Atoms.Select(atom => atom.Index.I), TestServer.Occupied(JsonNode.Parse(answer)!["frames"]![0]));
+            }
+        });
     }
 
     [Fact]
