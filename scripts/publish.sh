@@ -18,7 +18,7 @@ for platform in "$@"; do
     echo "== $platform"
     dotnet publish src/AtomSites.Cli --configuration Release --runtime "$platform" --self-contained --verbosity quiet \
         --artifacts-path artifacts/publishing --output "artifacts/publishing/$platform" \
-        -p:PublishReadyToRun=true -p:PublishSingleFile=true -p:DebugType=embedded || { failed+=("$platform"); continue; }
+        -p:PublishReadyToRun=true -p:PublishSingleFile=true -p:DebugType=embedded -p:RunAnalyzers=false || { failed+=("$platform"); continue; }
 
     [[ $platform = win-* ]] && suffix=.exe || suffix=
     folder=artifacts/binaries/$platform
