@@ -62,6 +62,21 @@ public sealed class PageTests : IAsyncDisposable
     }
 
     [Fact]
+    public async Task Free_emitters_show_their_positions_and_no_empty_sites()
+    {
+        // One ion in the middle of the frame, where the pointer goes.
+        Calibration ions = (Apparatus.Ions with { Width = 41, Height = 31 }).ToCalibration();
+        using var server = new TestServer(ions);
+        IPage page = await OpenAsync(server);
+        server.Feed(new Simulator(ions, new SimulationOptions { PositionsPx = [new PointPx(20, 15)] }).Frames(1));
+
+        await Expect(page.Locator("#atoms-note")).ToHaveTextAsync(new Regex(@"^placed to ± 0\.0\d px$"));
+        await Expect(page.Locator(".with-sites >> visible=true")).ToHaveCountAsync(0);
+        await page.HoverAsync("#image");
+        await Expect(page.Locator("#pointer")).ToContainTextAsync(new Regex(@"atom at (19|20)\.\d\d ± 0\.0\d, 1[45]\.\d\d ± 0\.0\d"));
+    }
+
+    [Fact]
     public async Task A_newcomer_drops_files_and_downloads_the_calibration_and_the_tables()
     {
         using var server = new TestServer(null, new ServerOptions { Token = "a-token-for-this-test" });

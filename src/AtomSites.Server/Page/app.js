@@ -52,9 +52,10 @@ function showShot() {
   const doubtful = result.sites.filter(site => site.probability > 0.05 && site.probability < 0.95).length;
   const light = atoms.length ? atoms.reduce((sum, site) => sum + site.photoelectrons, 0) / atoms.length : null;
   put("atoms", result.atoms ?? "–");
-  put("atoms-note", calibration.geometry === "free" || !result.sites.length ? "" : `on ${result.sites.length} sites`);
+  const free = calibration.geometry === "free", errorPx = atoms.reduce((worst, site) => Math.max(worst, site.x_error_px, site.y_error_px), 0);
+  put("atoms-note", !result.sites.length ? "" : free ? `placed to ± ${errorPx.toFixed(2)} px` : `on ${result.sites.length} sites`);
   put("confidence", result.confidence === null ? "–" : percent(result.confidence));
-  put("confidence-note", !result.sites.some(site => site.probability !== null) ? "" : `${doubtful || "no"} site${doubtful === 1 ? "" : "s"} in doubt`);
+  put("confidence-note", !result.sites.some(site => site.probability !== null) ? "" : `${doubtful || "no"} ${free ? "atom" : "site"}${doubtful === 1 ? "" : "s"} in doubt`);
   put("chi2", result.reduced_chi2?.toFixed(2) ?? "–", result.flags.includes("poor-fit") ? "bad" : "");
   put("chi2-note", `${calibration.typical_reduced_chi2.toFixed(2)} at calibration`);
   put("light", light === null ? "–" : `${light.toFixed(light < 100 ? 1 : 0)} e⁻`, result.flags.includes("brightness") ? "bad" : "");

@@ -39,20 +39,22 @@ export class Plot {
   }
 
   // The ranges run from left to right and from bottom to top. Later marks are clipped to the axes.
-  axes(xRange, yRange, { xName = "", wholeX = false, wholeY = false, grid = true, yTicks = null } = {}) {
+  // There are no ticks outside of the region.
+  axes(xRange, yRange, { xName = "", wholeX = false, wholeY = false, grid = true, yTicks = null, region = null } = {}) {
     const { pen, area } = this, bottom = area.top + area.height, right = area.left + area.width;
     this.x = value => area.left + area.width * (value - xRange[0]) / (xRange[1] - xRange[0]);
     this.y = value => bottom - area.height * (value - yRange[0]) / (yRange[1] - yRange[0]);
     Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "right", textBaseline: "middle" });
     const label = (text, x, y) => Object.assign(pen, { fillStyle: ink.text }).fillText(text, x, y);
     const rule = (...box) => grid && Object.assign(pen, { fillStyle: ink.grid }).fillRect(...box);
-    for (const [value, text] of yTicks ?? ticks(yRange, Math.max(area.height / 32, 4), wholeY).map(value => [value, value])) {
+    const inX = x => !region || (x >= region.x && x < region.x + region.width), inY = y => !region || (y >= region.y && y < region.y + region.height);
+    for (const [value, text] of yTicks ?? ticks(yRange, Math.max(area.height / 32, 4), wholeY).filter(inY).map(value => [value, value])) {
       label(text, area.left - 6, this.y(value));
       rule(area.left, Math.round(this.y(value)), area.width, 1);
     }
     label(xName, right, bottom + 12);
     pen.textAlign = "center";
-    for (const value of ticks(xRange, area.width / 60, wholeX)) {
+    for (const value of ticks(xRange, area.width / 60, wholeX).filter(inX)) {
       if (this.x(value) + pen.measureText(value).width / 2 + 8 < right - pen.measureText(xName).width) {
         label(value, this.x(value), bottom + 12);
       }

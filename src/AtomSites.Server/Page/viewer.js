@@ -40,7 +40,8 @@ export class Viewer {
     Object.assign(this, { calibration, result, light, model, residual: light.map((value, k) => (value - model[k]) / noise[k]) });
 
     // The grey scale holds still from shot to shot, so that a change in brightness is seen.
-    const wanted = quantile(light, 0.998);
+    // A few atoms in a large frame are too few pixels for any quantile.
+    const wanted = Math.max(quantile(light, 0.998), 0.6 * model.reduce((top, value) => value > top ? value : top, 0));
     this.#top = wanted > 1.6 * this.#top || (wanted < 0.4 * this.#top && result.atoms > 0) ? Number(wanted.toPrecision(2)) || 1 : this.#top || 1;
     this.paint();
   }
@@ -69,7 +70,7 @@ export class Viewer {
     }
     byId("profile-box").hidden = !this.calibration.axis;
     const { region } = this.calibration, { xRange, yRange, scale } = this.#window();
-    const plot = new Plot(this.#canvas).axes(xRange, yRange, { xName: "x (px)", wholeX: true, wholeY: true, grid: false });
+    const plot = new Plot(this.#canvas).axes(xRange, yRange, { xName: "x (px)", wholeX: true, wholeY: true, grid: false, region });
     plot.pen.imageSmoothingEnabled = scale < 1;
     plot.pen.drawImage(this.bitmap, plot.x(region.x - 0.5), plot.y(region.y - 0.5), region.width * scale, region.height * scale);
     if (this.overlay) {
@@ -170,12 +171,17 @@ export class Viewer {
     const value = column >= 0 && column < region.width ? this[this.view][row * region.width + column] : undefined;
     const distance = site => Math.hypot(site.x_px - x, site.y_px - y);
     const site = this.result.sites.filter(site => distance(site) < Math.max(1.3 * this.#radiusPx(), 2)).sort((a, b) => distance(a) - distance(b))[0];
-    const name = site?.site_i == null ? "atom" : `site ${site.site_i}${this.calibration.axis || !this.calibration.spacing_px ? "" : `, ${site.site_j}`}`;
+    const name = site?.site_i == null ? site && `atom at ${position(site.x_px, site.x_error_px)}, ${position(site.y_px, site.y_error_px)}`
+      : `site ${site.site_i}${this.calibration.axis || !this.calibration.spacing_px ? "" : `, ${site.site_j}`}`;
     byId("pointer").textContent = [
       site && `${name}: ${[site.probability !== null && `chance ${percent(site.probability)}`, `${site.photoelectrons?.toFixed(0)} e⁻`, site.flags].filter(Boolean).join(", ")}`,
       value !== undefined && `pixel ${Math.round(x)}, ${Math.round(y)}: ${Number.isFinite(value) ? value.toFixed(1) + (this.view === "residual" ? " σ" : " e⁻") : "masked"}`,
     ].filter(Boolean).join("  ·  ");
   }
+}
+
+function position(px, errorPx) {
+  return px.toFixed(2) + (errorPx ? ` ± ${errorPx.toFixed(2)}` : "");
 }
 
 // Never rounds a doubt away to 100%.
