@@ -15,10 +15,12 @@ for platform in "$@"; do
     fi
 
     # Intermediate files get a folder of their own, so that an ordinary build is not disturbed.
+    # A composite image would compile all of .NET again, for minutes.
     echo "== $platform"
     dotnet publish src/AtomSites.Cli --configuration Release --runtime "$platform" --self-contained --verbosity quiet \
         --artifacts-path artifacts/publishing --output "artifacts/publishing/$platform" \
-        -p:PublishReadyToRun=true -p:PublishSingleFile=true -p:DebugType=embedded -p:RunAnalyzers=false || { failed+=("$platform"); continue; }
+        -p:PublishReadyToRun=true -p:PublishReadyToRunComposite=false -p:PublishSingleFile=true \
+        -p:DebugType=embedded -p:RunAnalyzers=false || { failed+=("$platform"); continue; }
 
     [[ $platform = win-* ]] && suffix=.exe || suffix=
     folder=artifacts/binaries/$platform

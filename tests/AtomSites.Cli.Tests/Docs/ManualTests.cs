@@ -15,10 +15,10 @@ public sealed class ManualTests : IDisposable
     /// <summary>Lines that are parsed and not run. Each of these commands is run by tests of its own.</summary>
     private static readonly (string Pattern, string Reason)[] OnlyParsed =
     [
-        ("--live|^atomsites (serve|watch)", "runs until it is stopped"),
+        ("--live|atomsites (serve|watch)", "runs until it is stopped"),
         ("--frame-axis|--strips|--background-frame|--shape|--dataset", "reads a lab's own files"),
         ("--partial", "needs a run that was stopped"),
-        ("^atomsites (reproduce|compare|demo .)", "takes long"),
+        ("atomsites (reproduce|compare)|--fidelity|^docs.*atomsites demo", "takes long"),
     ];
 
     private static readonly Lazy<MetadataReference[]> Assemblies = new(() =>
@@ -66,7 +66,7 @@ public sealed class ManualTests : IDisposable
         {
             string[] arguments = ManualPage.Arguments(line);
             Assert.Empty(Program.Mistakes(Program.BuildRoot().Parse(arguments)));
-            if (!OnlyParsed.Any(rule => Regex.IsMatch(line, rule.Pattern)))
+            if (!OnlyParsed.Any(rule => Regex.IsMatch($"{name}: {line}", rule.Pattern)))
             {
                 files.Furnish(arguments);
                 Outcome outcome = Tool.Run(arguments);

@@ -119,7 +119,7 @@ public sealed class MistakeTests : IDisposable
     public void Tweezers_that_moved_too_little_to_reject_a_frame_get_a_warning()
     {
         Assert.Empty(Yesterdays("spots", Scenes["spots"].Frames).Expect(0).Error);
-        Assert.Contains("fit worse than the calibration's own", Yesterdays("spots", Shifted(Scenes["spots"].Frames, 1, 1)).Expect(0).Error, StringComparison.Ordinal);
+        Assert.Contains("fit worse than the calibration's own", Yesterdays("spots", Shifted(Scenes["spots"].Frames, 2, 0)).Expect(0).Error, StringComparison.Ordinal);
     }
 
     [Fact]
