@@ -23,6 +23,13 @@ public sealed class InstrumentCommandTests : IDisposable
     }
 
     [Fact]
+    public void A_stopped_simulation_leaves_no_file()
+    {
+        Tool.RunUntil(["simulate", "-o", folder["run.tif"]], new CancellationToken(canceled: true)).Expect(2);
+        Assert.Empty(Directory.GetFiles(folder.Path));
+    }
+
+    [Fact]
     public void Camera_measures_simulated_darks()
     {
         Tool.Run("simulate", "--of", "background", "--frames", "10", "-o", folder["empty.tif"]).Expect(0);

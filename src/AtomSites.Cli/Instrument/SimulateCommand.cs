@@ -59,7 +59,7 @@ internal sealed class SimulateCommand : ICliCommand
             command.Options.Add(option);
         }
 
-        command.SetAction(Run);
+        command.SetAction(call => Terminal.Of(call).Interruptibly(stop => Run(call, stop)));
         return command;
     }
 
@@ -76,7 +76,7 @@ internal sealed class SimulateCommand : ICliCommand
         camera.SaturationCounts <= ushort.MaxValue && camera.OffsetCounts > 7 * camera.GainCountsPerElectron * double.Hypot(camera.ReadNoiseElectrons, camera.RowNoiseElectrons)
         && frame.Counts.ToArray().All(float.IsInteger) ? SampleType.UInt16 : SampleType.Float32;
 
-    private int Run(ParseResult call)
+    private int Run(ParseResult call, CancellationToken stop)
     {
         var terminal = Terminal.Of(call);
         (string path, int count, Subject shown) = (call.GetRequiredValue(output), call.GetValue(frames), call.GetValue(subject) ?? Subject.Atoms);
@@ -100,6 +100,7 @@ internal sealed class SimulateCommand : ICliCommand
         using ProgressBar progress = terminal.StartProgress("Simulating");
         foreach (Frame frame in Made(count))
         {
+            stop.ThrowIfCancellationRequested();
             stack.Write(frame);
             progress.Report((double)stack.Count / count, stack.Count);
         }

@@ -60,6 +60,19 @@ public sealed class StoredFormatTests : IDisposable
     }
 
     [Fact]
+    public void A_watch_does_not_shorten_its_tables_to_a_damaged_journal()
+    {
+        byte[] journal = File.ReadAllBytes(Stored("watch/atoms.csv.watch-journal"));
+        journal[journal.AsSpan().IndexOf("frames.tif.gz"u8)] ^= 1;
+        File.WriteAllBytes(folder["atoms.csv.watch-journal"], journal);
+        File.Copy(Stored("watch/atoms.csv"), folder["atoms.csv"]);
+
+        Outcome outcome = Tool.Run("watch", folder.Path, "-c", Stored("chain/calibration.json"), "-o", folder["atoms.csv"], "--stop-after", "0.2").Expect(2);
+        Assert.Contains("damaged after 0 frames", outcome.Error, StringComparison.Ordinal);
+        Assert.Equal(File.ReadAllText(Stored("watch/atoms.csv")), File.ReadAllText(folder["atoms.csv"]));
+    }
+
+    [Fact]
     public void A_table_gives_its_drift()
     {
         Dictionary<string, string>[] frames = TestScene.Table(Stored("run/atoms.frames.csv"));

@@ -94,6 +94,16 @@ internal sealed class RunJournal : IDisposable
         }
     }
 
+    /// <summary>Whether a sound record follows the bad one at this offset. The journal was then damaged later, and not torn by a stop.</summary>
+    public bool GoesOnAfter(long offset)
+    {
+        offset = Math.Max(offset, Signature.Length);
+        var window = new Window(file, end);
+        ReadOnlySpan<byte> head = window.At(offset, HeadBytes);
+        offset += HeadBytes + (head.IsEmpty ? 0L : BinaryPrimitives.ReadUInt32LittleEndian(head));
+        return Next(window, ref offset) is not null;
+    }
+
     /// <summary>A result for each row of the table of frames.</summary>
     public IEnumerable<FrameResult> Results(long from = 0) => Read(from).Select(read => read.Entry.Row()).OfType<FrameResult>();
 

@@ -24,11 +24,18 @@ internal sealed class WatchLog : IDisposable
         }
 
         journal = RunJournal.Open(JournalPath(output));
-        long intact = 0;
+        long intact = 0, read = 0;
         foreach ((JournalEntry entry, long end) in journal.Read())
         {
             Count(entry);
-            intact = entry is FrameDone ? intact : end;
+            (intact, read) = (entry is FrameDone ? intact : end, end);
+        }
+
+        // The tables would be made anew without the later shots, whose files may be gone.
+        if (journal.GoesOnAfter(read))
+        {
+            journal.Dispose();
+            throw new AtomSitesException($"{JournalPath(output)} is damaged after {RunSummary.Count(rows, "frame")}, so it cannot be continued. {output} is left as it is; name another output.");
         }
 
         rowsPending = 0;
