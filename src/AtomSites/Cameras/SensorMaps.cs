@@ -88,7 +88,7 @@ internal sealed record SensorMaps(PixelMap? OffsetMapCounts, PixelMap? VarianceM
         Stack(frames, like.StoredRegion, like.Region, kind, out noiseVariance);
 
     private static PixelMap? Mapped(PixelMap? map, Func<double, double> change) =>
-        map is { Values.Length: > 1 } ? map with { Values = Array.ConvertAll(map.Values, value => (float)change(value)) } : null;
+        map is { Values.Length: > 1 } ? map.Select(change) : null;
 
     private static float[] HalfSquaredSteps(float[] counts) => [.. counts.Zip(counts.Skip(1), (a, b) => (a - b) * (a - b) / 2)];
 

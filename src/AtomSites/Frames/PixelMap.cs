@@ -15,6 +15,8 @@ internal sealed record PixelMap(int Columns, int Rows, int StepPx, float[] Value
 
     public double Mean() => TensorPrimitives.Sum<float>(Values) / Values.Length;
 
+    public PixelMap Select(Func<double, double> change) => this with { Values = Array.ConvertAll(Values, value => (float)change(value)) };
+
     public double At(PointPx place)
     {
         double u = Math.Clamp(place.X / StepPx, 0, Columns - 1), v = Math.Clamp(place.Y / StepPx, 0, Rows - 1);

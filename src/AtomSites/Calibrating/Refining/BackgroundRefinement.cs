@@ -12,7 +12,7 @@ internal static class BackgroundRefinement
         double lines = calibration.Axis?.Profile.Length ?? 1;
         if (shapeKnown)
         {
-            return before with { Values = Array.ConvertAll(before.Values, value => (float)(value + level / lines)) };
+            return before.Select(electrons => electrons + level / lines);
         }
 
         var image = new float[stamper.Width * stamper.Height];
@@ -42,15 +42,14 @@ internal static class BackgroundRefinement
             return calibration;
         }
 
-        static PixelMap? Raised(PixelMap? map, double by) => map is null ? null : map with { Values = Array.ConvertAll(map.Values, value => (float)(value + by)) };
         double counts = light * camera.GainCountsPerElectron, read = Math.Pow(camera.ReadNoiseElectrons, 2);
         return calibration with
         {
-            BackgroundElectrons = Raised(calibration.BackgroundElectrons, -light)!,
+            BackgroundElectrons = calibration.BackgroundElectrons.Select(electrons => electrons - light),
             Camera = camera with
             {
                 OffsetCounts = camera.OffsetCounts + counts,
-                OffsetMapCounts = Raised(camera.OffsetMapCounts, counts),
+                OffsetMapCounts = camera.OffsetMapCounts?.Select(offset => offset + counts),
                 ReadNoiseElectrons = Math.Sqrt(Math.Max(read + light * Math.Pow(camera.ExcessNoiseFactor, 2), 0.25 * read)),
             },
             Uncertainties = calibration.Uncertainties with { OffsetCounts = error - 2 * counts, BackgroundElectrons = calibration.Uncertainties.BackgroundElectrons - 2 * light },

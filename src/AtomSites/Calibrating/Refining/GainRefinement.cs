@@ -46,7 +46,6 @@ internal readonly record struct GainRefinement(double Excess, double Information
     /// <summary>The same counts in units of a photoelectron that gives this many times as many.</summary>
     private static Calibration Rescaled(Calibration calibration, double factor, double relativeError)
     {
-        static PixelMap? Scaled(PixelMap? map, double by) => map is null ? null : map with { Values = Array.ConvertAll(map.Values, value => (float)(value * by)) };
         CameraModel camera = calibration.Camera;
         double read = camera.ReadNoiseElectrons / factor, light = Math.Max(calibration.BackgroundElectrons.Mean(), 0) / factor;
         return calibration with
@@ -55,10 +54,10 @@ internal readonly record struct GainRefinement(double Excess, double Information
             {
                 GainCountsPerElectron = camera.GainCountsPerElectron * factor,
                 ReadNoiseElectrons = CameraModel.Multiplies(camera.Kind) ? read : Math.Sqrt(Math.Max(read * read + light * (1 / factor - 1), 0.1 * read * read)),
-                ReadNoiseMapElectrons = Scaled(camera.ReadNoiseMapElectrons, 1 / factor),
+                ReadNoiseMapElectrons = camera.ReadNoiseMapElectrons?.Select(noise => noise / factor),
                 RowNoiseElectrons = camera.RowNoiseElectrons / factor,
             },
-            BackgroundElectrons = Scaled(calibration.BackgroundElectrons, 1 / factor)!,
+            BackgroundElectrons = calibration.BackgroundElectrons.Select(electrons => electrons / factor),
             Atoms = calibration.Atoms with { Photoelectrons = calibration.Atoms.Photoelectrons / factor },
             HazeElectrons = calibration.HazeElectrons / factor,
             Uncertainties = calibration.Uncertainties with { GainCountsPerElectron = camera.GainCountsPerElectron * factor * relativeError },

@@ -41,6 +41,6 @@ internal static class IlluminationFit
         var map = new PixelMap(columns, rows, step, [.. Enumerable.Range(0, columns * rows).Select(k =>
             (float)Math.Exp(Math.Clamp(best.Zip(Terms(new PointPx(k % columns * step, k / columns * step)), (a, b) => a * b).Sum(), -1.5, 1.5)))]);
         float mean = (float)places.Average(map.At);
-        return best.Length == 0 ? null : map with { Values = Array.ConvertAll(map.Values, value => value / mean) };
+        return best.Length == 0 ? null : map.Select(value => value / mean);
     }
 }
