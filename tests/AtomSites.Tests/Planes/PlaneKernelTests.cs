@@ -56,6 +56,18 @@ public class PlaneKernelTests
         Assert.Equal(1, shares[sites[chosen].Site] * whole.Inverse()[chosen, chosen], tolerance);
     }
 
+    [Fact]
+    public void Noisy_densities_are_drawn_to_the_plateaus_that_they_come_from()
+    {
+        var random = new Random(1);
+        float[] truth = [.. Enumerable.Range(0, 3000).Select(site => site % 3 == 0 ? 0.2f : 0.7f)];
+        float[] seen = Array.ConvertAll(truth, density => Enumerable.Range(0, 43).Count(_ => random.NextDouble() < density) / 43f);
+        var shrinkage = new DensityShrinkage(sites: 43);
+        shrinkage.Learn([.. Enumerable.Range(0, seen.Length)], seen);
+
+        Assert.InRange(seen.Zip(truth, (noisy, density) => Math.Abs(shrinkage.Shrunk(noisy) - density)).Average(), 0, 0.4 * seen.Zip(truth, (noisy, density) => Math.Abs(noisy - density)).Average());
+    }
+
     [Theory]
     [InlineData("square")]
     [InlineData("short")]

@@ -24,6 +24,8 @@ internal sealed class FillingPrior(PlaneModel model)
 
     private static readonly float[] Kernel = Blur.Kernel(SmoothingSites), Columns = [-3, -2, -1, 0, 1, 2, 3, 0], InRow = [1, 1, 1, 1, 1, 1, 1, 0];
 
+    /// <summary>The squares of the sharpened blur's weights add up to 11 / (24 pi sigma^2).</summary>
+    private readonly DensityShrinkage shrinkage = new(24 * Math.PI * SmoothingSites * SmoothingSites / 11);
     private readonly SiteLayout layout = model.Layout;
     private readonly float[] atoms = Grid(model), seen = Grid(model), smoothAtoms = Grid(model), scratch = Grid(model), again = Grid(model);
     private readonly float[] seenOnce = Grid(model), seenTwice = Grid(model);
@@ -86,23 +88,38 @@ internal sealed class FillingPrior(PlaneModel model)
         foreach (int site in sites)
         {
             int cell = layout.Cells[site];
-            float smooth = (smoothAtoms[cell] - own * occupancy[site] + pull * mean) / (weights[cell] - own + pull);
-            (float slopeI, float slopeJ) = ((density[cell + 1] - density[cell - 1]) / 2, (density[cell + layout.GridColumns] - density[cell - layout.GridColumns]) / 2);
+            logOdds[site] = (smoothAtoms[cell] - own * occupancy[site] + pull * mean) / (weights[cell] - own + pull);
+        }
 
-            // One side of an edge is nearly empty or nearly full.
-            float slope = MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ);
-            bool edge = sharpEdges && slope > EdgeSlope && Math.Abs(density[cell] - 0.5f) + EdgeReach * slope > 0.25f;
-            logOdds[site] = edge ? NearEdge(cell, slopeI, slopeJ, smooth) : smooth;
+        if (sharpEdges)
+        {
+            Refine(sites, density, logOdds);
         }
 
         ToLogOdds(logOdds, least);
     }
 
+    /// <summary>Takes the noise out of the sites' smoothed chances on a plateau, and the blur at an edge.</summary>
+    private void Refine(ReadOnlySpan<int> sites, float[] density, float[] chances)
+    {
+        shrinkage.Learn(sites, chances);
+        foreach (int site in sites)
+        {
+            int cell = layout.Cells[site];
+            (float slopeI, float slopeJ) = ((density[cell + 1] - density[cell - 1]) / 2, (density[cell + layout.GridColumns] - density[cell - layout.GridColumns]) / 2);
+
+            // One side of an edge is nearly empty or nearly full.
+            float slope = MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ);
+            bool steep = slope > EdgeSlope && Math.Abs(density[cell] - 0.5f) + EdgeReach * slope > 0.25f;
+            chances[site] = (steep ? NearEdge(cell, slopeI, slopeJ, chances[site]) : null) ?? shrinkage.Shrunk(chances[site]);
+        }
+    }
+
     /// <summary>
     /// A box trap or a Mott shell ends more sharply than the smoothing can follow. A site on a slope belongs to its upper
-    /// side, to its lower side or to a real slope; the other sites along its contour line say which.
+    /// side, to its lower side or to a real slope; the other sites along its contour line say which. Null where there is no edge.
     /// </summary>
-    private float NearEdge(int cell, float slopeI, float slopeJ, float smooth)
+    private float? NearEdge(int cell, float slopeI, float slopeJ, float smooth)
     {
         Vector<float> half = new(0.5f * MathF.Sqrt(slopeI * slopeI + slopeJ * slopeJ));
         Vector<float> filledBelow = default, filledAbove = default, filledAll = default, below = default, above = default, all = default;
@@ -126,7 +143,7 @@ internal sealed class FillingPrior(PlaneModel model)
         (float lower, float upper) = ((Vector.Sum(filledBelow) + 0.1f) / lowerSites, (Vector.Sum(filledAbove) + 0.1f) / upperSites);
         if (Math.Min(lower, 1 - upper) > 0.1f || (upper - lower) * (upper - lower) < 4 * smooth * (1 - smooth) * (1 / lowerSites + 1 / upperSites))
         {
-            return smooth;
+            return null;
         }
 
         float filled = Vector.Sum(filledAll - filledBelow - filledAbove) - atoms[cell], empty = Vector.Sum(all - below - above) - 1 - filled;
