@@ -39,7 +39,7 @@ public sealed record HistogramFit
     public double MisplacedShare { get; }
 
     /// <summary>The charge made inside the multiplying register, as electrons at full gain; null unless the tail clearly shows it.</summary>
-    public Measured? RegisterElectrons { get; init; }
+    public Measured? RegisterElectrons { get; internal init; }
 
     internal double FirstEdgeCounts { get; init; }
 
