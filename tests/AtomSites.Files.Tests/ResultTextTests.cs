@@ -38,10 +38,12 @@ public class ResultTextTests
     {
         var site = new Site { Index = new SiteIndex(3, -4), PositionPx = new PointPx(1.5, 2), Occupied = true, Probability = 0.5, Flags = QualityFlags.Lost };
         var result = new FrameResult("shot.tif", 0) { Sites = Enumerable.Repeat(site, 66).ToArray(), Confidence = 0.9 };
-        using var tables = new CsvTables(Stream.Null, Stream.Null);
-        tables.Write(result);
+        using var tables = new CsvTables();
+        tables.Add(result);
+        tables.MoveTo(Stream.Null, Stream.Null);
         long before = GC.GetAllocatedBytesForCurrentThread();
-        tables.Write(result);
+        tables.Add(result);
+        tables.MoveTo(Stream.Null, Stream.Null);
         Assert.Equal(0, GC.GetAllocatedBytesForCurrentThread() - before);
     }
 

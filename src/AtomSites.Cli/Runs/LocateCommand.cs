@@ -132,7 +132,7 @@ internal sealed class LocateCommand : ICliCommand
             if (call.GetValue(shard) is null && report.Summary.FramesRead > 0)
             {
                 progress.Report("writing the results");
-                ResultFile.Write(journal.Results().Until(stop), journal.Start!.Provenance, call.GetRequiredValue(output));
+                ResultFile.Write(journal.Results().Until(stop), journal.Start!.Provenance, call.GetRequiredValue(output), run.Threads);
             }
 
             return true;

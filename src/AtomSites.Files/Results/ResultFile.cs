@@ -57,7 +57,7 @@ public static class ResultFile
 
     /// <summary>Nothing is put in place until all is written.</summary>
     /// <param name="results">Gone through twice for arrays.</param>
-    internal static void Write(IEnumerable<FrameResult> results, RunProvenance provenance, string path) => Writing(path, () =>
+    internal static void Write(IEnumerable<FrameResult> results, RunProvenance provenance, string path, int? threads = 1) => Writing(path, () =>
     {
         List<AtomicFile> files = [];
         try
@@ -69,7 +69,7 @@ public static class ResultFile
             }
             else
             {
-                WriteText(results, FormatOf(path), [.. files.Select(file => file.Stream)], withHeaders: true);
+                TextResults.Write(results, FormatOf(path), [.. files.Select(file => file.Stream)], withHeaders: true, threads);
                 files[^1].Stream.Write(Encoding.UTF8.GetBytes(provenance.ToJson()));
             }
 
@@ -92,29 +92,6 @@ public static class ResultFile
         using var arrays = new ResultArrays(results, provenance, scratchFolder);
         Action<IEnumerable<ResultArray>, Stream> write = format switch { ResultFormat.Npz => NpzResults.Write, ResultFormat.Hdf5 => Hdf5Results.Write, _ => MatResults.Write };
         write(arrays.All, stream);
-    }
-
-    /// <param name="streams">In the order of <see cref="FilesOf"/>.</param>
-    internal static void WriteText(IEnumerable<FrameResult> results, ResultFormat format, Stream[] streams, bool withHeaders)
-    {
-        using CsvTables? tables = format == ResultFormat.Csv ? new CsvTables(streams[0], streams[1]) : null;
-        if (withHeaders)
-        {
-            tables?.WriteHeaders();
-        }
-
-        using var line = new TextBuffer();
-        foreach (FrameResult result in results)
-        {
-            if (tables is null)
-            {
-                line.AddResult(result).Add('\n').MoveTo(streams[0]);
-            }
-            else
-            {
-                tables.Write(result);
-            }
-        }
     }
 
     /// <summary>Makes the folder if it is missing, and turns a failure to write into a message.</summary>

@@ -73,7 +73,7 @@ internal static class Answers
     private static void WriteTables(List<FrameResult> results, RunProvenance provenance, Stream target)
     {
         using MemoryStream sites = new(), frames = new(), record = new(Encoding.UTF8.GetBytes(provenance.ToJson()));
-        ResultFile.WriteText(results, ResultFormat.Csv, [sites, frames], withHeaders: true);
+        TextResults.Write(results, ResultFormat.Csv, [sites, frames], withHeaders: true);
         using var zip = new ZipArchive(target, ZipArchiveMode.Create, leaveOpen: true);
         foreach ((string name, MemoryStream content) in ResultFile.FilesOf("atoms.csv").Zip([sites, frames, record]))
         {

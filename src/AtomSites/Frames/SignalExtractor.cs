@@ -6,6 +6,8 @@ namespace AtomSites;
 /// <summary>The one place where counts become photoelectrons. It may be shared between threads.</summary>
 internal sealed class SignalExtractor
 {
+    private const double MostMissing = 0.9;
+
     private readonly Region region;
     private readonly PixelConverter converter;
     private readonly BandSum? band;
@@ -68,8 +70,9 @@ internal sealed class SignalExtractor
             damage.RemoveAll(hit => hit.Cause == QualityFlags.Masked);
         }
 
-        // A frame without any noise is a dropped or blanked one, not an empty trap.
+        // A frame without any noise, or with few values, is a dropped or blanked one, not an empty trap.
         ReadOnlySpan<float> counts = frame.Counts.Span;
+        flags |= flags.HasFlag(QualityFlags.Masked) && counts.Count(float.NaN) > MostMissing * counts.Length ? QualityFlags.Unreadable : QualityFlags.None;
         flags |= counts.ContainsAnyExcept(counts[0]) ? QualityFlags.None : QualityFlags.Unreadable;
         return new Signal(width, electrons.Length / width, electrons, floor, shotVariance, relativeVariance) { Flags = flags, Damage = damage };
     }

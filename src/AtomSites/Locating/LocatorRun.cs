@@ -15,8 +15,6 @@ public sealed class LocatorRun
     /// <summary>The search for the phase starts afresh this often within a file, which lets stretches of frames run in parallel.</summary>
     private const int StretchFrames = 10;
 
-    private const int BatchPixelsPerThread = 1 << 21;
-
     private const QualityFlags NotAnalysed = QualityFlags.FrameSize | QualityFlags.Unreadable;
 
     private const QualityFlags Rejecting = NotAnalysed | QualityFlags.LowConfidence | QualityFlags.PoorFit | QualityFlags.Brightness
@@ -55,8 +53,10 @@ public sealed class LocatorRun
     public IEnumerable<FrameResult> Locate(IEnumerable<Frame> frames)
     {
         ArgumentNullException.ThrowIfNull(frames);
-        int threads = locator.Options.Threads ?? Environment.ProcessorCount;
-        return threads == 1 ? Stretches(frames).SelectMany(stretch => Conclude(Examine(stretch, last))) : LocateInParallel(frames, threads);
+
+        // Only the first stretch can continue the frames of an earlier call.
+        IEnumerable<(List<Frame> Frames, Examined? Before)> stretches = Stretches(frames).Select((stretch, number) => (stretch, number == 0 ? last : null));
+        return Parallelism.Stream(stretches, locator.Options.Threads, stretch => Examine(stretch.Frames, stretch.Before)).SelectMany(Conclude);
     }
 
     private static bool Continues(Frame frame, Frame? before) =>
@@ -79,35 +79,6 @@ public sealed class LocatorRun
         if (stretch.Count > 0)
         {
             yield return stretch;
-        }
-    }
-
-    private IEnumerable<FrameResult> LocateInParallel(IEnumerable<Frame> frames, int threads)
-    {
-        TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads).ConcurrentScheduler;
-        long stretchPixels = (long)StretchFrames * locator.Calibration.Region.PixelCount;
-        long ahead = threads * Math.Clamp(BatchPixelsPerThread / stretchPixels, 1, 4) + 1;
-        var pending = new Queue<Task<List<Examined>>>();
-        using IEnumerator<List<Frame>> stretches = Stretches(frames).GetEnumerator();
-        Examined? before = last;
-        while (true)
-        {
-            while (pending.Count < ahead && stretches.MoveNext())
-            {
-                (List<Frame> stretch, Examined? start) = (stretches.Current, before);
-                pending.Enqueue(Task.Factory.StartNew(() => Examine(stretch, start), default, default, scheduler));
-                before = null;
-            }
-
-            if (!pending.TryDequeue(out Task<List<Examined>>? next))
-            {
-                yield break;
-            }
-
-            foreach (FrameResult result in Conclude(next.GetAwaiter().GetResult()))
-            {
-                yield return result;
-            }
         }
     }
 

@@ -72,6 +72,6 @@ public enum QualityFlags
     Unresolved = 1 << 14,
 
     /// <summary>The frame could not be read or holds no usable pixel.</summary>
-    [Description("The frame could not be read, or holds no usable pixel.")]
+    [Description("The frame could not be read, holds no usable pixel, or lacks nine in ten of its values.")]
     Unreadable = 1 << 15,
 }

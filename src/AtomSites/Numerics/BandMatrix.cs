@@ -5,19 +5,19 @@ namespace AtomSites;
 /// a Gaussian, the factor is an autoregression: given the earlier unknowns, x[k] has the variance 1 / this[k, 0] and the
 /// mean b[k] / this[k, 0] - sum of this[k, lag] x[k - lag], with b after <see cref="Eliminate"/>.
 /// </summary>
-internal sealed class BandMatrix(int size, int band)
+internal sealed class BandMatrix(int size, int band, Arena? arena = null)
 {
-    private readonly double[] entries = new double[size * (band + 1)];
+    private readonly ArraySegment<double> entries = arena?.Take(size * (band + 1)) ?? new double[size * (band + 1)];
 
     public int Size => size;
 
     public int Band => band;
 
     /// <summary>The entry in this row and the column row - lag.</summary>
-    public ref double this[int row, int lag] => ref entries[row * (band + 1) + lag];
+    public ref double this[int row, int lag] => ref entries.Array![entries.Offset + row * (band + 1) + lag];
 
     /// <summary>The entries of a row by lag, from the diagonal leftwards.</summary>
-    public Span<double> Row(int row) => entries.AsSpan(row * (band + 1), Math.Min(band, row) + 1);
+    public Span<double> Row(int row) => entries.Array.AsSpan(entries.Offset + row * (band + 1), Math.Min(band, row) + 1);
 
     public BandMatrix Copy()
     {
@@ -33,6 +33,7 @@ internal sealed class BandMatrix(int size, int band)
     /// <summary>Returns false, and leaves the matrix spoilt, if it is not positive definite.</summary>
     public bool Factor()
     {
+        Span<double> all = entries;
         for (int k = size - 1; k >= 0; k--)
         {
             Span<double> row = Row(k);
@@ -45,7 +46,7 @@ internal sealed class BandMatrix(int size, int band)
             for (int lag = 1; lag < row.Length; lag++)
             {
                 double factor = row[lag] * inverse;
-                Span<double> source = row[lag..], target = entries.AsSpan((k - lag) * (band + 1), source.Length);
+                Span<double> source = row[lag..], target = all.Slice((k - lag) * (band + 1), source.Length);
                 for (int j = 0; j < source.Length && factor != 0; j++)
                 {
                     target[j] -= factor * source[j];

@@ -9,7 +9,7 @@ internal static class CoarseGrid
     public static void AddInterpolated(ReadOnlySpan<float> nodes, int nodeStride, int stepPx, Span<float> image, int stride, int width, int height)
     {
         using Scratch lines = new(2 * width);
-        Span<float> upper = lines.Values[..width], lower = lines.Values[width..];
+        Span<float> upper = lines.Part(0, 2), lower = lines.Part(1, 2);
         Expand(nodes, stepPx, lower);
         for (int y = 0; y < height; y++)
         {

@@ -21,4 +21,27 @@ internal static class Parallelism
 
         return results;
     }
+
+    /// <summary>The same for a stream of items, of which only a few more than there are threads are taken ahead of their results.</summary>
+    public static IEnumerable<TResult> Stream<T, TResult>(IEnumerable<T> items, int? threads, Func<T, TResult> function) =>
+        (threads ?? Environment.ProcessorCount) is > 1 and var several ? StreamOn(several, items, function) : items.Select(function);
+
+    private static IEnumerable<TResult> StreamOn<T, TResult>(int threads, IEnumerable<T> items, Func<T, TResult> function)
+    {
+        TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads).ConcurrentScheduler;
+        var pending = new Queue<Task<TResult>>();
+        foreach (T item in items)
+        {
+            pending.Enqueue(Task.Factory.StartNew(() => function(item), default, default, scheduler));
+            if (pending.Count == threads + 2)
+            {
+                yield return pending.Dequeue().GetAwaiter().GetResult();
+            }
+        }
+
+        while (pending.TryDequeue(out Task<TResult>? next))
+        {
+            yield return next.GetAwaiter().GetResult();
+        }
+    }
 }

@@ -148,7 +148,7 @@ internal sealed class LatticeTraces
     public Complex Wave(float[] image, PointPx frequency)
     {
         using Scratch waves = new(2 * Width);
-        Span<float> cosines = waves.Values[..Width], sines = waves.Values[Width..];
+        Span<float> cosines = waves.Part(0, 2), sines = waves.Part(1, 2);
         Complex turn = Turn(frequency.X), wave = 1, sum = 0;
         for (int x = 0; x < Width; x++, wave *= turn)
         {

@@ -14,6 +14,9 @@ internal sealed class WindingWatch
     /// <summary>Frames as certain of their phase as this cannot hide a turn.</summary>
     private const double Certain = 0.95;
 
+    /// <summary>With less certainty, as in a run of empty frames, there is no numbering to lose.</summary>
+    private const double Known = 0.5;
+
     private readonly List<(float[]? Likelihood, float[] Posterior, Complex Phasor)> recent = [];
 
     /// <summary>Takes in a frame, and returns the chance that the phase went round otherwise than it most likely did.</summary>
@@ -29,6 +32,11 @@ internal sealed class WindingWatch
         }
 
         int anchor = Enumerable.Range(0, recent.Count - NearestAnchorFrames + 1).MaxBy(k => recent[k].Phasor.Magnitude), reach = step.Length / 2;
+        if (recent[anchor].Phasor.Magnitude < Known)
+        {
+            return 0;
+        }
+
         Span<float> padded = stackalloc float[Length + 2 * reach], line = stackalloc float[Length];
         int start = Bin(recent[anchor].Phasor) + Length / 2;
         for (int k = start - Bins / 2; k < start + Bins / 2; k++)

@@ -34,7 +34,7 @@ public sealed class InterfaceTests
     private static IEnumerable<string> Tables()
     {
         using MemoryStream sites = new(), frames = new(), truth = new();
-        ResultFile.WriteText([], ResultFormat.Csv, [sites, frames], withHeaders: true);
+        TextResults.Write([], ResultFormat.Csv, [sites, frames], withHeaders: true);
         TruthTable.Write(truth, []);
         static string[] Header(MemoryStream table) => System.Text.Encoding.UTF8.GetString(table.ToArray()).Trim().Split(',');
         return

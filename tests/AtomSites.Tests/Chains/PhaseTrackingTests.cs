@@ -74,6 +74,13 @@ public class PhaseTrackingTests
     }
 
     [Fact]
+    public void Frames_that_never_showed_the_phase_cannot_have_lost_it()
+    {
+        (var watch, float[] flat) = (new WindingWatch(), [.. Enumerable.Repeat(1f, 64)]);
+        Assert.All(Enumerable.Range(0, 20), _ => Assert.Equal(0, watch.Observe(flat, flat, Blur.Kernel(9))));
+    }
+
+    [Fact]
     public void A_pattern_is_not_favoured_for_having_been_seen()
     {
         // The rival lies at the same phase, so only a prior on patterns could tell the two runs apart.

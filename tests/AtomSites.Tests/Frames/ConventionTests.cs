@@ -48,9 +48,10 @@ public class ConventionTests
     [Fact]
     public void A_frame_of_another_size_or_without_values_gets_a_rejected_row()
     {
-        Frame[] frames = [new Frame(20, 30, Shot(counts => { }).Counts), Shot(counts => Array.Fill(counts, float.NaN)), Shot(counts => Array.Fill(counts, 0))];
+        Frame[] frames = [new Frame(20, 30, Shot(counts => { }).Counts), Shot(counts => Array.Fill(counts, float.NaN)), Shot(counts => Array.Fill(counts, 0)),
+            Shot(counts => Array.Fill(counts, float.NaN, 30, counts.Length - 30))];
 
-        Assert.Equal([(QualityFlags.FrameSize, false), (QualityFlags.Unreadable, false), (QualityFlags.Unreadable, false)],
+        Assert.Equal([(QualityFlags.FrameSize, false), (QualityFlags.Unreadable, false), (QualityFlags.Unreadable, false), (QualityFlags.Unreadable, false)],
             new Locator(OneTrap).Locate(frames).Select(result => (result.Flags & ~QualityFlags.Masked, result.Accepted)));
     }
 

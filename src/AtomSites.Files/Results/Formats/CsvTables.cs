@@ -2,12 +2,12 @@ using System.Buffers;
 
 namespace AtomSites.Files;
 
-/// <summary>Writes the table of sites and the table of frames as CSV.</summary>
-internal sealed class CsvTables(Stream sites, Stream frames) : IDisposable
+/// <summary>Builds the table of sites and the table of frames as CSV.</summary>
+internal sealed class CsvTables : IDisposable
 {
     private static readonly SearchValues<char> NeedQuotes = SearchValues.Create(",;\t\"\r\n");
 
-    private readonly TextBuffer text = new(), place = new();
+    private readonly TextBuffer sites = new(), frames = new(), place = new();
     private (string Name, string Cell) file = ("", "");
 
     /// <summary>atoms.frames.csv for atoms.csv.</summary>
@@ -20,34 +20,39 @@ internal sealed class CsvTables(Stream sites, Stream frames) : IDisposable
         return safe.AsSpan().ContainsAny(NeedQuotes) ? $"\"{safe.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : safe;
     }
 
-    public void WriteHeaders()
+    public void AddHeaders()
     {
-        text.Add($"file,frame,{string.Join(',', Columns.Sites.Select(column => column.Name))},flags\n").MoveTo(sites);
-        text.Add($"file,frame,{string.Join(',', Columns.Frames.Select(column => column.Name))},flags\n").MoveTo(frames);
+        sites.Add($"file,frame,{string.Join(',', Columns.Sites.Select(column => column.Name))},flags\n");
+        frames.Add($"file,frame,{string.Join(',', Columns.Frames.Select(column => column.Name))},flags\n");
     }
 
-    public void Write(FrameResult result)
+    public void Add(FrameResult result)
     {
         file = result.File == file.Name ? file : (result.File, Cell(result.File));
         place.Clear();
         place.Add(file.Cell).Add(',').AddWhole(result.Frame).Add(',');
         foreach (ref readonly Site site in Columns.SitesOf(result))
         {
-            AddRow(Columns.Sites, site, site.Flags);
+            AddRow(sites, Columns.Sites, site, site.Flags);
         }
 
-        text.MoveTo(sites);
-        AddRow(Columns.Frames, result, result.Flags);
-        text.MoveTo(frames);
+        AddRow(frames, Columns.Frames, result, result.Flags);
+    }
+
+    public void MoveTo(Stream sitesFile, Stream framesFile)
+    {
+        sites.MoveTo(sitesFile);
+        frames.MoveTo(framesFile);
     }
 
     public void Dispose()
     {
-        text.Dispose();
+        sites.Dispose();
+        frames.Dispose();
         place.Dispose();
     }
 
-    private void AddRow<TRow>(Column<TRow>[] columns, in TRow row, QualityFlags flags)
+    private void AddRow<TRow>(TextBuffer text, Column<TRow>[] columns, in TRow row, QualityFlags flags)
     {
         text.Add(place.Written);
         foreach (Column<TRow> column in columns)

@@ -8,6 +8,8 @@ internal sealed class JournalledRun(Locator locator, RunInputs inputs, RunJourna
 
     public Calibration Calibration => locator.Calibration;
 
+    public int? Threads => locator.Options.Threads;
+
     /// <summary>Runs to the end of the shard.</summary>
     /// <param name="resume">Whether to keep what the journal holds.</param>
     /// <exception cref="AtomSitesException">The journal is that of another run.</exception>

@@ -103,7 +103,7 @@ internal sealed class WatchLog : IDisposable
             {
                 using FileStream sites = Appending(tables[0]);
                 using FileStream? frames = tables.Length > 1 ? Appending(tables[1]) : null;
-                ResultFile.WriteText(journal.Results(from.Value), ResultFile.FormatOf(output), [sites, frames ?? Stream.Null], withHeaders: false);
+                TextResults.Write(journal.Results(from.Value), ResultFile.FormatOf(output), [sites, frames ?? Stream.Null], withHeaders: false);
                 sites.Flush();
             });
         }

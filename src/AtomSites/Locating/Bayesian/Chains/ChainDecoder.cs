@@ -1,3 +1,5 @@
+using System.Collections.Concurrent;
+
 namespace AtomSites;
 
 /// <summary>The posterior over a chain's patterns: atom number, sites, brightnesses, losses and lattice phase together.</summary>
@@ -12,12 +14,10 @@ internal sealed class ChainDecoder : ISiteFinder
     /// <summary>A cluster with more sites is rarely sure, so its first search is a narrow one.</summary>
     private const int LongCluster = 40;
 
-    [ThreadStatic]
-    private static BeamSearch? search;
-
     private readonly ChainModel model;
     private readonly AtomPrior prior;
     private readonly bool allSites;
+    private readonly ConcurrentBag<Workspace> spareWorkspaces = [];
 
     public ChainDecoder(Calibration calibration, LocatorOptions options)
     {
@@ -34,14 +34,23 @@ internal sealed class ChainDecoder : ISiteFinder
 
     public IEvidence Examine(Signal signal, PointPx? phaseHintPx)
     {
-        var light = new LightEstimate(model, signal);
+        Workspace work = spareWorkspaces.TryTake(out Workspace? spare) ? spare : new Workspace(new LightEstimate(model), new ClusterBuilder(model), new BeamSearch());
+        IEvidence evidence = Examine(signal, work);
+        spareWorkspaces.Add(work);
+        return evidence;
+    }
+
+    private IEvidence Examine(Signal signal, Workspace work)
+    {
+        LightEstimate light = work.Light;
+        light.Load(signal);
         double shared = Math.Pow(model.Calibration.Atoms.FrameSpread, 2), factor = 1, doubt = shared;
         for (int round = 0; ; round++)
         {
             AtomPrior atoms = prior with { Factor = factor, Spread = Math.Sqrt(prior.Spread * prior.Spread + doubt) };
-            List<Cluster> clusters = Cluster.Find(model, light, atoms, fewestNodes: round == 0 ? 4 : 8);
+            List<Cluster> clusters = work.Builder.Find(light, atoms, fewestNodes: round == 0 ? 4 : 8);
             bool hasty = round == 0 && clusters.Exists(cluster => cluster.Sites.Length > LongCluster);
-            if (Search(clusters, atoms, hasty ? Limits with { CutNats = 8, Width = Limits.Width / 5 } : round == 0 ? Limits with { CutNats = Limits.CutNats - 3 } : Limits) is not { } searched)
+            if (Search(work.Search, clusters, atoms, hasty ? Limits with { CutNats = 8, Width = Limits.Width / 5 } : round == 0 ? Limits with { CutNats = Limits.CutNats - 3 } : Limits) is not { } searched)
             {
                 return new Reading([]) { Confidence = 0, Flags = QualityFlags.PoorFit };
             }
@@ -66,10 +75,11 @@ internal sealed class ChainDecoder : ISiteFinder
     }
 
     /// <summary>Null if light many orders of magnitude from the model's has overflowed the search.</summary>
-    private Trellis[]? Search(List<Cluster> clusters, AtomPrior atoms, BeamLimits limits)
+    private Trellis[]? Search(BeamSearch search, List<Cluster> clusters, AtomPrior atoms, BeamLimits limits)
     {
-        search ??= new BeamSearch();
         Trellis[] searched = [.. clusters.Select(cluster => search.Run(cluster, atoms, model.SpacingPx, limits))];
         return Array.TrueForAll(searched, cluster => cluster.Likelihood.Sum() is > 0 and < float.PositiveInfinity) ? searched : null;
     }
+
+    private sealed record Workspace(LightEstimate Light, ClusterBuilder Builder, BeamSearch Search);
 }

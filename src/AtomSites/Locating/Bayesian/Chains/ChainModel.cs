@@ -84,7 +84,7 @@ internal sealed class ChainModel
     public LineImage Whole(double place) => wholes[patches[(int)place]].At(place);
 
     /// <summary>A'WA for images in the order of their places, each scaled by its atom's light.</summary>
-    public static BandMatrix Gram(ReadOnlySpan<LineImage> images, ReadOnlySpan<double> electrons, float[] weights, int reachPx)
+    public static BandMatrix Gram(ReadOnlySpan<LineImage> images, ReadOnlySpan<double> electrons, ReadOnlySpan<float> weights, int reachPx, Arena? arena = null)
     {
         int band = 0;
         for (int k = 0; k < images.Length; k++)
@@ -95,12 +95,12 @@ internal sealed class ChainModel
             }
         }
 
-        var gram = new BandMatrix(images.Length, band);
+        var gram = new BandMatrix(images.Length, band, arena);
         int length = images.IsEmpty ? 0 : images[0].Taps.Length;
         Span<float> weighted = length <= 512 ? stackalloc float[length] : new float[length];
         for (int k = 0; k < images.Length; k++)
         {
-            TensorPrimitives.Multiply(images[k].Taps, weights.AsSpan(images[k].FirstPixel, length), weighted);
+            TensorPrimitives.Multiply(images[k].Taps, weights.Slice(images[k].FirstPixel, length), weighted);
             Span<double> row = gram.Row(k);
             for (int lag = 0; lag < row.Length; lag++)
             {

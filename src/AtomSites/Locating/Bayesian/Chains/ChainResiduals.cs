@@ -14,7 +14,7 @@ internal sealed class ChainResiduals
     private readonly double pearson, stabilised;
 
     /// <param name="model">The expected photoelectrons, baseline included.</param>
-    public ChainResiduals(Signal signal, float[] model, double sigmaPx)
+    public ChainResiduals(Signal signal, ReadOnlySpan<float> model, double sigmaPx)
     {
         squares = new float[signal.Width];
         window = Math.Clamp((int)(5 * sigmaPx), Math.Min(5, signal.Width), signal.Width);

@@ -7,7 +7,7 @@ namespace AtomSites;
 /// <summary>
 /// A rough picture of where a frame's light comes from, without the lattice: a non-negative deconvolution onto the pixel
 /// grid. It says where atoms may be, and supplies what depends little on their exact sites: the noise, the wings, the
-/// baseline and the local filling.
+/// baseline and the local filling. It is reused from frame to frame.
 /// </summary>
 internal sealed class LightEstimate
 {
@@ -17,25 +17,48 @@ internal sealed class LightEstimate
     private const float Faintest = 0.12f, FaintestInNoise = 0.35f;
 
     private readonly ChainModel model;
-    private readonly float[] electrons, floor, cores, wings, atomsBefore, coreTaps;
-    private readonly float shotVariance, relativeVariance;
+    private readonly float[] electrons, floor, cores, wings, atomsBefore, coreTaps, squaredTaps, measured, expected;
     private readonly bool[] hidden;
     private readonly List<int> sources = [];
+    private float shotVariance, relativeVariance;
 
-    public LightEstimate(ChainModel model, Signal signal)
+    public LightEstimate(ChainModel model)
     {
-        (this.model, shotVariance, relativeVariance) = (model, signal.ShotVariance, signal.RelativeVariance);
         float[] Line() => new float[model.Length];
+        (this.model, measured, expected, coreTaps) = (model, Line(), Line(), model.MeanCore.At(0).Taps[..(2 * model.MeanCore.ReachPx + 1)].ToArray());
         (electrons, floor, cores, wings, atomsBefore, Light, Weights, Residual, hidden) = (Line(), Line(), Line(), Line(), Line(), Line(), Line(), Line(), new bool[model.Length]);
         Array.Fill(floor, float.PositiveInfinity);
+        squaredTaps = Array.ConvertAll(coreTaps, tap => tap * tap);
+    }
+
+    /// <summary>Where an atom may stand.</summary>
+    public List<PixelRange> Stretches { get; } = [];
+
+    /// <summary>The photoelectrons that come from each pixel of a padded line.</summary>
+    public float[] Light { get; }
+
+    /// <summary>One over each pixel's variance.</summary>
+    public float[] Weights { get; }
+
+    /// <summary>What the estimate leaves unexplained.</summary>
+    public float[] Residual { get; }
+
+    /// <summary>This frame's background above the calibrated one.</summary>
+    public double BaselineElectrons { get; private set; }
+
+    public void Load(Signal signal)
+    {
+        (shotVariance, relativeVariance) = (signal.ShotVariance, signal.RelativeVariance);
+        sources.Clear();
+        Array.Clear(Light);
+        Array.Clear(wings);
+        Array.Clear(hidden);
         float limit = (float)(1e4 * model.PeakElectrons);
         TensorPrimitives.Clamp(signal.Electrons, -limit, limit, electrons.AsSpan(model.Padding, signal.Width));
         TensorPrimitives.Max(signal.FloorVariance, 1e-3f, floor.AsSpan(model.Padding, signal.Width));
         BaselineElectrons = Segmentation.RoughBaseline(signal, model.SigmaPx, 0.3 * Math.Min(model.PeakElectrons, model.Calibration.Atoms.Photoelectrons / model.SpacingPx));
 
-        coreTaps = model.MeanCore.At(0).Taps[..(2 * model.MeanCore.ReachPx + 1)].ToArray();
         FindSources(signal.Width);
-        float[] measured = Line(), expected = Line();
         Span<float> ratios = stackalloc float[8];
         for (int iteration = 0; iteration < Iterations; iteration++)
         {
@@ -63,23 +86,8 @@ internal sealed class LightEstimate
             atomsBefore[x] = atomsBefore[x - 1] + Light[x - 1] / model.Electrons[x - 1];
         }
 
-        Stretches = FindStretches();
+        FindStretches();
     }
-
-    /// <summary>Where an atom may stand.</summary>
-    public List<PixelRange> Stretches { get; }
-
-    /// <summary>The photoelectrons that come from each pixel of a padded line.</summary>
-    public float[] Light { get; }
-
-    /// <summary>One over each pixel's variance.</summary>
-    public float[] Weights { get; }
-
-    /// <summary>What the estimate leaves unexplained.</summary>
-    public float[] Residual { get; }
-
-    /// <summary>This frame's background above the calibrated one.</summary>
-    public double BaselineElectrons { get; private set; }
 
     /// <summary>The light between two places by the first estimate, in atoms.</summary>
     public double AtomsBetween(double from, double to) => AtomsBefore(to) - AtomsBefore(from);
@@ -100,11 +108,12 @@ internal sealed class LightEstimate
         Render(withWings: true);
     }
 
-    private List<PixelRange> FindStretches()
+    private void FindStretches()
     {
         const double LeastNearby = 0.03, LeastInAll = 0.08;
         double near = Math.Max(1.5, 0.6 * model.SigmaPx);
-        List<PixelRange> stretches = [];
+        List<PixelRange> stretches = Stretches;
+        stretches.Clear();
         foreach (int x in sources)
         {
             if (hidden[x] || AtomsBetween(x - near, x + near) > LeastNearby)
@@ -116,7 +125,6 @@ internal sealed class LightEstimate
         }
 
         stretches.RemoveAll(stretch => AtomsBetween(stretch.From - near, stretch.To + near) < LeastInAll && !hidden.AsSpan(stretch.From, stretch.Length).Contains(true));
-        return stretches;
     }
 
     private double AtomsBefore(double place)
@@ -130,7 +138,6 @@ internal sealed class LightEstimate
     {
         Render(withWings: false);
         TensorPrimitives.Multiply<float>(Residual, Weights, Residual);
-        float[] squaredTaps = Array.ConvertAll(coreTaps, tap => tap * tap);
         float squares = squaredTaps.Sum();
         Span<float> matches = stackalloc float[8], informations = stackalloc float[8];
         for (int block = model.Padding - model.MarginPx, end = model.Padding + width + model.MarginPx; block < end; block += 8)
@@ -185,8 +192,8 @@ internal sealed class LightEstimate
         var baseline = Vector256.Create((float)BaselineElectrons);
         for (int x = 0; x < cores.Length; x += 8)
         {
-            Vector256<float> expected = Vector256.Create(cores, x) + Vector256.Create(wings, x) + baseline, light = Vector256.MaxNative(expected, Vector256<float>.Zero);
-            (Vector256.Create(electrons, x) - expected).CopyTo(Residual, x);
+            Vector256<float> mean = Vector256.Create(cores, x) + Vector256.Create(wings, x) + baseline, light = Vector256.MaxNative(mean, Vector256<float>.Zero);
+            (Vector256.Create(electrons, x) - mean).CopyTo(Residual, x);
             (Vector256<float>.One / (Vector256.Create(floor, x) + light * (Vector256.Create(shotVariance) + relativeVariance * light))).CopyTo(Weights, x);
         }
     }

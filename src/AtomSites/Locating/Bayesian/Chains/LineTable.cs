@@ -61,7 +61,7 @@ internal sealed class LineTable
 
     /// <summary>Writes the summed images of sources on whole pixels, in ascending order, over a line of whole blocks.</summary>
     /// <param name="light">Of each pixel.</param>
-    public void Convolve(ReadOnlySpan<int> sources, float[] light, float[] line)
+    public void Convolve(ReadOnlySpan<int> sources, float[] light, Span<float> line)
     {
         // Each block of the line is gathered and stored once: adding image after image would stall on overlapping stores.
         ref float taps = ref centred[0];
@@ -82,10 +82,10 @@ internal sealed class LineTable
                 d = Vector256.MultiplyAddEstimate(amount, Vector256.LoadUnsafe(ref taps, at + 3 * Lanes), d);
             }
 
-            a.CopyTo(line, block);
-            b.CopyTo(line, block + Lanes);
-            c.CopyTo(line, block + 2 * Lanes);
-            d.CopyTo(line, block + 3 * Lanes);
+            a.CopyTo(line[block..]);
+            b.CopyTo(line[(block + Lanes)..]);
+            c.CopyTo(line[(block + 2 * Lanes)..]);
+            d.CopyTo(line[(block + 3 * Lanes)..]);
         }
     }
 
@@ -103,9 +103,9 @@ internal sealed class LineTable
 
         public ReadOnlySpan<float> Taps => rows.AsSpan(row, length);
 
-        public float Dot(float[] line) => LineTable.Dot(Taps, line.AsSpan(firstPixel));
+        public float Dot(ReadOnlySpan<float> line) => LineTable.Dot(Taps, line[firstPixel..]);
 
-        public void AddTo(float[] line, double factor) => Add((float)factor, Taps, line.AsSpan(firstPixel));
+        public void AddTo(Span<float> line, double factor) => Add((float)factor, Taps, line[firstPixel..]);
 
         /// <summary>The dot product with as many values that begin at a later pixel.</summary>
         public float Overlap(ReadOnlySpan<float> values, int theirFirstPixel)

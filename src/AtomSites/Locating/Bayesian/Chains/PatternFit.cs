@@ -14,15 +14,14 @@ internal sealed class PatternFit
 
     private readonly LineImage[] images;
     private readonly double[] electrons;
-    private readonly float[] weights, residual;
     private readonly BandMatrix posterior;
 
     /// <param name="places">Of the atoms, ascending, in the padded line.</param>
     public PatternFit(ChainModel model, Signal signal, double baselineElectrons, double[] places, bool[] lost, AtomPrior prior)
     {
         (images, electrons) = (Array.ConvertAll(places, model.Whole), Array.ConvertAll(places, place => model.Electrons[(int)(place + 0.5)] * prior.Factor));
-        (weights, residual) = (new float[model.Length], new float[model.Length]);
-        float[] light = new float[model.Length], ofWholeAtoms = new float[model.Length];
+        using Scratch lines = new(5 * model.Length);
+        Span<float> weights = lines.Part(0, 5), residual = lines.Part(1, 5), light = lines.Part(2, 5), ofWholeAtoms = lines.Part(3, 5), widening = lines.Part(4, 5);
         for (int k = 0; k < places.Length; k++)
         {
             images[k].AddTo(lost[k] ? light : ofWholeAtoms, electrons[k] * (lost[k] ? ChainModel.LostMean : 1));
@@ -58,16 +57,14 @@ internal sealed class PatternFit
         }
 
         // A Gaussian that widens by a share e changes by e sigma^2 times its second derivative.
-        var widening = new float[model.Length];
         for (int x = model.Padding; x < model.Padding + signal.Width; x++)
         {
             widening[x] = (float)(model.SigmaPx * model.SigmaPx) * (light[x - 1] + light[x + 1] - 2 * light[x]);
         }
 
-        (CommonFactor, Widening) = (Test(ofWholeAtoms), Test(widening));
-        var expected = new float[signal.Width];
-        TensorPrimitives.Add(light.AsSpan(model.Padding, signal.Width), baseline, expected);
-        Residuals = new ChainResiduals(signal, expected, model.SigmaPx);
+        (CommonFactor, Widening) = (Test(ofWholeAtoms, weights, residual), Test(widening, weights, residual));
+        TensorPrimitives.Add(light, baseline, light);
+        Residuals = new ChainResiduals(signal, light.Slice(model.Padding, signal.Width), model.SigmaPx);
     }
 
     /// <summary>The degrees of freedom that the fit uses up: each atom counts by the share of its brightness that the data decide.</summary>
@@ -86,7 +83,7 @@ internal sealed class PatternFit
 
     public ChainResiduals Residuals { get; }
 
-    private double[] Project(float[] weighted)
+    private double[] Project(ReadOnlySpan<float> weighted)
     {
         var projection = new double[images.Length];
         for (int k = 0; k < images.Length; k++)
@@ -98,9 +95,10 @@ internal sealed class PatternFit
     }
 
     /// <summary>The generalised least-squares amplitude of a template, with the atoms' own brightnesses integrated out.</summary>
-    private (double Change, double Variance) Test(float[] template)
+    private (double Change, double Variance) Test(ReadOnlySpan<float> template, ReadOnlySpan<float> weights, ReadOnlySpan<float> residual)
     {
-        var weighted = new float[template.Length];
+        using Scratch line = new(template.Length);
+        Span<float> weighted = line.Values;
         TensorPrimitives.Multiply<float>(template, weights, weighted);
         double[] ofTemplate = Project(weighted), ofResidual = Project(residual);
         posterior.Eliminate(ofTemplate);
