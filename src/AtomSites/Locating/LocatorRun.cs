@@ -15,6 +15,8 @@ public sealed class LocatorRun
     /// <summary>The search for the phase starts afresh this often within a file, which lets stretches of frames run in parallel.</summary>
     private const int StretchFrames = 10;
 
+    private const int PixelsAheadPerThread = 1 << 21;
+
     private const QualityFlags NotAnalysed = QualityFlags.FrameSize | QualityFlags.Unreadable;
 
     private const QualityFlags Rejecting = NotAnalysed | QualityFlags.LowConfidence | QualityFlags.PoorFit | QualityFlags.Brightness
@@ -56,7 +58,8 @@ public sealed class LocatorRun
 
         // Only the first stretch can continue the frames of an earlier call.
         IEnumerable<(List<Frame> Frames, Examined? Before)> stretches = Stretches(frames).Select((stretch, number) => (stretch, number == 0 ? last : null));
-        return Parallelism.Stream(stretches, locator.Options.Threads, stretch => Examine(stretch.Frames, stretch.Before)).SelectMany(Conclude);
+        int ahead = Math.Clamp(PixelsAheadPerThread / StretchFrames / locator.Calibration.Region.PixelCount, 1, 4);
+        return Parallelism.Stream(stretches, locator.Options.Threads, ahead, stretch => Examine(stretch.Frames, stretch.Before)).SelectMany(Conclude);
     }
 
     private static bool Continues(Frame frame, Frame? before) =>

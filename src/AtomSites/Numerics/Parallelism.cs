@@ -22,18 +22,18 @@ internal static class Parallelism
         return results;
     }
 
-    /// <summary>The same for a stream of items, of which only a few more than there are threads are taken ahead of their results.</summary>
-    public static IEnumerable<TResult> Stream<T, TResult>(IEnumerable<T> items, int? threads, Func<T, TResult> function) =>
-        (threads ?? Environment.ProcessorCount) is > 1 and var several ? StreamOn(several, items, function) : items.Select(function);
+    /// <summary>The same for a stream of items, of which only a few for each thread are taken ahead of their results.</summary>
+    public static IEnumerable<TResult> Stream<T, TResult>(IEnumerable<T> items, int? threads, int aheadPerThread, Func<T, TResult> function) =>
+        (threads ?? Environment.ProcessorCount) is > 1 and var several ? StreamOn(several, several * aheadPerThread, items, function) : items.Select(function);
 
-    private static IEnumerable<TResult> StreamOn<T, TResult>(int threads, IEnumerable<T> items, Func<T, TResult> function)
+    private static IEnumerable<TResult> StreamOn<T, TResult>(int threads, int ahead, IEnumerable<T> items, Func<T, TResult> function)
     {
         TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads).ConcurrentScheduler;
         var pending = new Queue<Task<TResult>>();
         foreach (T item in items)
         {
             pending.Enqueue(Task.Factory.StartNew(() => function(item), default, default, scheduler));
-            if (pending.Count == threads + 2)
+            if (pending.Count > ahead)
             {
                 yield return pending.Dequeue().GetAwaiter().GetResult();
             }

@@ -15,7 +15,7 @@ internal static class TextResults
             headers.MoveTo(streams[0], streams[1]);
         }
 
-        foreach (Action write in Parallelism.Stream(Batches(results), threads, batch => format == ResultFormat.Csv ? AsCsv(batch, streams) : AsJson(batch, streams[0])))
+        foreach (Action write in Parallelism.Stream(Batches(results), threads, aheadPerThread: 2, batch => format == ResultFormat.Csv ? AsCsv(batch, streams) : AsJson(batch, streams[0])))
         {
             write();
         }
