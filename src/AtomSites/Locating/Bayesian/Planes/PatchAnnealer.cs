@@ -5,7 +5,7 @@ namespace AtomSites;
 /// <summary>Forgets some sites and solves them again, with the rest held and their own precisions scaled down so that they harden late.</summary>
 internal sealed class PatchAnnealer(SiteField field)
 {
-    private const int Rounds = 12;
+    private const int Rounds = 8;
     private const float OverRelaxation = 1.7f;
 
     private readonly List<int> molten = [];

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace AtomSites;
 
 /// <summary>Grows strings of flips hop by hop from a seed, and lists those whose rough cost is low enough to be worth an exact one.</summary>
@@ -93,11 +95,22 @@ internal sealed class StringSearch
     }
 
     /// <summary>The site at an offset from this one, if it is in the other state and not yet in the string; else -1.</summary>
-    [System.Runtime.CompilerServices.MethodImpl(System.Runtime.CompilerServices.MethodImplOptions.AggressiveInlining)]
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private int Opposite(int site, int offset, int length)
     {
         int other = scorer.SiteAt[layout.Cells[site] + offset];
-        return other < 0 || scorer.Occupied[other] == scorer.Occupied[site] || flips.AsSpan(0, length).Contains(other) ? -1 : other;
+        if (other < 0 || scorer.Occupied[other] == scorer.Occupied[site])
+        {
+            return -1;
+        }
+
+        // Strings are too short for the library's search to pay.
+        foreach (int flipped in flips.AsSpan(0, length))
+        {
+            other = flipped == other ? -1 : other;
+        }
+
+        return other;
     }
 
     private void Consider(int length, float roughCost)
