@@ -123,15 +123,18 @@ internal sealed class FlipScorer
     /// <summary>Roughly what flipping one site costs.</summary>
     public float Alone(int site) => terms[site].Alone;
 
+    /// <summary>A site's place in the tables of overlaps, and the step of amplitude that flips it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public (int Place, float Sigmas) Kick(int site) => (terms[site].Place, terms[site].Kick);
+
     /// <summary>Roughly what flipping one more site adds to the cost of flipping some others.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public float Added(int site, ReadOnlySpan<int> others)
+    public float Added(int site, ReadOnlySpan<(int Place, float Sigmas)> others)
     {
-        (Terms[] all, OverlapTable table, float coupling) = (terms, yielding, 0);
-        ref Terms own = ref all[site];
-        foreach (int other in others)
+        (Terms own, OverlapTable table, float coupling) = (terms[site], yielding, 0);
+        foreach ((int place, float sigmas) in others)
         {
-            coupling += table.Between(all[other].Place, own.Place) * all[other].Kick;
+            coupling += table.Between(place, own.Place) * sigmas;
         }
 
         return own.Alone + own.Kick * coupling;

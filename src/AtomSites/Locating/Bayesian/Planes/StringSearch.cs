@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Runtime.CompilerServices;
 
 namespace AtomSites;
@@ -8,18 +9,24 @@ internal sealed class StringSearch
     /// <summary>How far the rough cost may exceed the exact one.</summary>
     private const float RoughNats = 3;
 
-    private const int LongestString = 16;
+    private const int LongestString = 16, LooseEnd = 4, Unknown = -1;
 
     private readonly FlipScorer scorer;
     private readonly SiteLayout layout;
     private readonly SiteIndex[] steps;
-    private readonly int[] offsets, flips = new int[LongestString + 1];
+    private readonly int[] offsets, waysOut, flips = new int[LongestString + 1], frontier = new int[8 * LooseEnd + 1];
+    private readonly (int Place, float Sigmas)[] kicks = new (int, float)[LongestString + 1];
     private readonly HashSet<long> seen = [];
     private readonly FlipSets candidates;
+
+    /// <summary>A site in the string has the current mark, and one on the frontier has one less.</summary>
+    private readonly long[] marks;
+    private long mark;
 
     public StringSearch(SiteLayout layout, FlipScorer scorer, FlipSets candidates)
     {
         (this.layout, this.scorer, this.candidates) = (layout, scorer, candidates);
+        (waysOut, marks) = (new int[layout.Count], new long[layout.Count]);
         Lattice lattice = layout.Lattice!;
         steps = [.. Enumerable.Range(0, 9).Select(k => new SiteIndex(k % 3 - 1, k / 3 - 1)).Where(step => step != default
             && lattice.Step(step.I, step.J).Length < 1.2 * Math.Max(lattice.APx.Length, lattice.BPx.Length))];
@@ -31,18 +38,18 @@ internal sealed class StringSearch
     {
         seen.Clear();
         candidates.Clear();
+        Array.Fill(waysOut, Unknown);
         foreach (int site in seeds)
         {
-            flips[0] = site;
             float alone = scorer.Alone(site);
+            Put(0, site);
             Consider(1, alone);
-            for (int way = 0; way < offsets.Length && scorer.Occupied[site]; way++)
+            for (int ways = scorer.Occupied[site] ? WaysOut(site) : 0; ways != 0; ways &= ways - 1)
             {
-                if (scorer.SiteAt[layout.Cells[site] + offsets[way]] is var target and >= 0 && !scorer.Occupied[target])
-                {
-                    flips[1] = target;
-                    Grow(2, alone + scorer.Added(target, flips.AsSpan(0, 1)), PatternRepair.DoubtNats + scorer.TypicalHop(site, steps[way]));
-                }
+                int way = BitOperations.TrailingZeroCount(ways), target = Next(site, way);
+                float hop = alone + Added(target, 1);
+                Put(1, target);
+                Grow(2, hop, PatternRepair.DoubtNats + scorer.TypicalHop(site, steps[way]));
             }
         }
     }
@@ -57,28 +64,28 @@ internal sealed class StringSearch
 
         Consider(length, cost);
         (int From, int To, float Cost) best = (-1, -1, float.PositiveInfinity), second = best;
-        for (int k = Math.Max(0, length - 4); k < length && length < LongestString; k++)
+        int count = length < LongestString ? ListNextTo(length) : 0;
+        foreach (int next in frontier.AsSpan(0, count))
         {
-            foreach (int way in offsets)
+            float odd = cost + Added(next, length);
+            Put(length, next);
+            if (odd < PatternRepair.DoubtNats + RoughNats && seen.Add(FlipSets.Key(flips.AsSpan(0, length + 1))))
             {
-                if (Opposite(flips[k], way, length) is not (var next and >= 0))
+                Consider(length + 1, odd);
+            }
+
+            for (int ways = WaysOut(next); ways != 0; ways &= ways - 1)
+            {
+                int partner = Next(next, BitOperations.TrailingZeroCount(ways));
+                if (marks[partner] == mark)
                 {
                     continue;
                 }
 
-                float odd = cost + scorer.Added(flips[length] = next, flips.AsSpan(0, length));
-                if (odd < PatternRepair.DoubtNats + RoughNats && seen.Add(FlipSets.Key(flips.AsSpan(0, length + 1))))
+                (int, int, float Cost) hop = (next, partner, odd + Added(partner, length + 1));
+                if (hop.Cost < second.Cost && (partner, next) != (best.From, best.To))
                 {
-                    Consider(length + 1, odd);
-                }
-
-                foreach (int offset in offsets)
-                {
-                    if (Opposite(next, offset, length) is var partner and >= 0 && (partner, next) != (best.From, best.To) && (next, partner) != (best.From, best.To))
-                    {
-                        (int, int, float Cost) hop = (next, partner, odd + scorer.Added(partner, flips.AsSpan(0, length + 1)));
-                        (best, second) = hop.Cost < best.Cost ? (hop, best) : (best, hop.Cost < second.Cost ? hop : second);
-                    }
+                    (best, second) = hop.Cost < best.Cost ? (hop, best) : (best, hop);
                 }
             }
         }
@@ -86,32 +93,61 @@ internal sealed class StringSearch
         // Only short strings branch, which bounds the work per seed.
         foreach ((int from, int to, float longer) in (ReadOnlySpan<(int, int, float)>)[best, second])
         {
-            if (from >= 0 && (length <= 6 || from == best.From))
+            if (longer <= barrier && (length <= 6 || from == best.From))
             {
-                (flips[length], flips[length + 1]) = (from, to);
+                Put(length, from);
+                Put(length + 1, to);
                 Grow(length + 2, longer, barrier);
             }
         }
     }
 
-    /// <summary>The site at an offset from this one, if it is in the other state and not yet in the string; else -1.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int Opposite(int site, int offset, int length)
+    /// <summary>Marks the string's sites, and lists once each site that could join its loose end. Returns how many those are.</summary>
+    private int ListNextTo(int length)
     {
-        int other = scorer.SiteAt[layout.Cells[site] + offset];
-        if (other < 0 || scorer.Occupied[other] == scorer.Occupied[site])
+        mark += 2;
+        foreach (int site in flips.AsSpan(0, length))
         {
-            return -1;
+            marks[site] = mark;
         }
 
-        // Strings are too short for the library's search to pay.
-        foreach (int flipped in flips.AsSpan(0, length))
+        int count = 0;
+        foreach (int site in flips.AsSpan(0, length)[Math.Max(0, length - LooseEnd)..])
         {
-            other = flipped == other ? -1 : other;
+            for (int ways = WaysOut(site); ways != 0; ways &= ways - 1)
+            {
+                int next = frontier[count] = Next(site, BitOperations.TrailingZeroCount(ways));
+                count += marks[next] < mark - 1 ? 1 : 0;
+                marks[next] = Math.Max(marks[next], mark - 1);
+            }
         }
 
-        return other;
+        return count;
     }
+
+    /// <summary>A bit for each step that leads to a site in the other state. Looping over bits spares unpredictable branches.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int WaysOut(int site) => waysOut[site] == Unknown ? waysOut[site] = FindWaysOut(site) : waysOut[site];
+
+    private int FindWaysOut(int site)
+    {
+        int ways = 0;
+        for (int way = 0; way < offsets.Length; way++)
+        {
+            ways |= (Next(site, way) is var other and >= 0 && scorer.Occupied[other] != scorer.Occupied[site] ? 1 : 0) << way;
+        }
+
+        return ways;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Next(int site, int way) => scorer.SiteAt[layout.Cells[site] + offsets[way]];
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void Put(int index, int site) => (flips[index], kicks[index]) = (site, scorer.Kick(site));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private float Added(int site, int length) => scorer.Added(site, kicks.AsSpan(0, length));
 
     private void Consider(int length, float roughCost)
     {
