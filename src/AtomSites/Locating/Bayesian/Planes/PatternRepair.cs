@@ -121,7 +121,7 @@ internal sealed class PatternRepair
         unsettled.Clear();
         foreach (int site in field.InView)
         {
-            Unsettle(scorer.Strain(site) > StrainNats ? [site] : []);
+            Unsettle(scorer.Strain(site) > StrainNats && AmongAtoms(site) ? [site] : []);
         }
 
         for (int k = 0; k < nearMisses.Count; k++)
@@ -134,6 +134,20 @@ internal sealed class PatternRepair
         scorer.Adopt(Unsettled);
         nearMisses.RemoveTouching(marked);
         Search();
+    }
+
+    /// <summary>Strain in a dark area comes from the PSF's far wings, and no other pattern would relieve it.</summary>
+    private bool AmongAtoms(int site)
+    {
+        foreach (int near in scorer.Around(site, GroupReach))
+        {
+            if (scorer.Occupied[near])
+            {
+                return true;
+            }
+        }
+
+        return false;
     }
 
     /// <summary>Makes each group of neighbouring sites that a melt changed a candidate for going back. Returns whether there are any.</summary>
