@@ -129,9 +129,10 @@ internal sealed class LatticeTraces
                 (alongI, alongJ, total, chance) = (alongI + weight * Turn(i), alongJ + weight * Turn(j), total + weight, chance + weight * weight);
             }
 
-            // A few atoms cannot stand far above chance, but they can all agree.
+            // A few atoms cannot stand far above chance, but they can all agree. The maxima of a dense, unresolved cloud
+            // are groups of atoms and lean toward the gaps between sites: weakly, but in a large frame significantly.
             double weaker = Math.Min(alongI.Magnitude, alongJ.Magnitude);
-            significance = weaker / Math.Sqrt(chance);
+            significance = weaker > 0.25 * total ? weaker / Math.Sqrt(chance) : 0;
             clear = significance > ClearSigmas || weaker > 0.6 * total;
         }
 

@@ -69,6 +69,24 @@ public class PlaneKernelTests
     }
 
     [Theory]
+    [InlineData(0.03, 4)]
+    [InlineData(0.1, 4)]
+    [InlineData(0.5, 0)]
+    [InlineData(0.8, 0)]
+    public void A_large_unresolved_frame_shows_the_true_phase_or_none(double filling, int leastTraced)
+    {
+        Calibration calibration = (Apparatus.ShortSpacing with { Width = 300, Height = 300 }).ToCalibration();
+        Lattice lattice = calibration.Lattice!;
+        var simulator = new Simulator(calibration, new SimulationOptions { Filling = filling, DriftPxPerFrame = 0 });
+
+        PointPx[] phases = [.. simulator.Frames(4).Select(new SignalExtractor(calibration).Extract)
+            .Select(signal => new LatticeTraces(signal, calibration.Optics.Psf.CoreSigmaPx).Phase(lattice)).OfType<PointPx>()];
+
+        Assert.InRange(phases.Length, leastTraced, 4);
+        Assert.All(phases, phase => Assert.InRange(lattice.Wrap(phase).Length, 0, 0.15 * lattice.SpacingPx));
+    }
+
+    [Theory]
     [InlineData("square")]
     [InlineData("short")]
     [InlineData("tweezers")]

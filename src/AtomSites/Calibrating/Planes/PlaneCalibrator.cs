@@ -60,7 +60,8 @@ internal static class PlaneCalibrator
         var round = new PlaneRound(sample, model, frames, trustPhases: true);
         if (round.Fit.Atoms < 3)
         {
-            throw new AtomSitesException($"{sample.Frames[0].File}: too few atoms were found to calibrate on. Record frames with at least a few hundred atoms in all.");
+            throw new AtomSitesException($"{sample.Frames[0].File}: too few atoms were found to calibrate on. Record frames with at least a few hundred atoms in all. "
+                + "If the cloud is dense and its atoms run together, add frames of a thin one.");
         }
 
         model = round.WithScatter(ModelRefinement.Step(model, round.Decoded, sample.Options), tight: early);
