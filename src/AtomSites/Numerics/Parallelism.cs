@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using System.Runtime.ExceptionServices;
 
 namespace AtomSites;
@@ -26,22 +27,42 @@ internal static class Parallelism
     public static IEnumerable<TResult> Stream<T, TResult>(IEnumerable<T> items, int? threads, int aheadPerThread, Func<T, TResult> function) =>
         (threads ?? Environment.ProcessorCount) is > 1 and var several ? StreamOn(several, several * aheadPerThread, items, function) : items.Select(function);
 
+    /// <summary>The calling thread is one of the workers: rather than wait for a result, it takes the next item.</summary>
     private static IEnumerable<TResult> StreamOn<T, TResult>(int threads, int ahead, IEnumerable<T> items, Func<T, TResult> function)
     {
-        TaskScheduler scheduler = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads).ConcurrentScheduler;
-        var pending = new Queue<Task<TResult>>();
+        TaskScheduler others = new ConcurrentExclusiveSchedulerPair(TaskScheduler.Default, threads - 1).ConcurrentScheduler;
+        (Queue<Task<TResult>> pending, ConcurrentQueue<Task> unstarted) = ([], []);
         foreach (T item in items)
         {
-            pending.Enqueue(Task.Factory.StartNew(() => function(item), default, default, scheduler));
+            var task = new Task<TResult>(() => function(item));
+            pending.Enqueue(task);
+            unstarted.Enqueue(task);
+            Task.Factory.StartNew(RunNext, default, default, others);
             if (pending.Count > ahead)
             {
-                yield return pending.Dequeue().GetAwaiter().GetResult();
+                yield return Await(pending.Dequeue());
             }
         }
 
-        while (pending.TryDequeue(out Task<TResult>? next))
+        while (pending.TryDequeue(out Task<TResult>? task))
         {
-            yield return next.GetAwaiter().GetResult();
+            yield return Await(task);
+        }
+
+        bool RunNext()
+        {
+            unstarted.TryDequeue(out Task? next);
+            next?.RunSynchronously(TaskScheduler.Default);
+            return next is not null;
+        }
+
+        TResult Await(Task<TResult> task)
+        {
+            while (!task.IsCompleted && RunNext())
+            {
+            }
+
+            return task.GetAwaiter().GetResult();
         }
     }
 }
