@@ -1,42 +1,49 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 
 namespace AtomSites;
 
 /// <summary>Table look-ups for each lane of a vector.</summary>
 internal static class VectorLookup
 {
-    /// <summary>The entry at each index, and the one after it.</summary>
+    /// <summary>The entry at each index, and the one after it. An index outside the table gives its last two.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static (Vector<float> At, Vector<float> Next) Pairs(float[] table, Vector<int> indices)
     {
-        if (Vector<float>.Count == 8)
+        ref float first = ref table.AsSpan(0, 2)[0];
+        Vector<uint> at = Vector.Min(Vector.AsVectorUInt32(indices), new Vector<uint>((uint)table.Length - 2));
+        if (Vector<float>.Count == 8 && Avx.IsSupported)
         {
-            Vector256<int> at = indices.AsVector256();
-            (Vector128<float> lower, Vector128<float> lowerNext) = Pairs(table, at.GetLower());
-            (Vector128<float> upper, Vector128<float> upperNext) = Pairs(table, at.GetUpper());
-            return (Vector256.Create(lower, upper).AsVector(), Vector256.Create(lowerNext, upperNext).AsVector());
+            // The shuffle works within each half, so the lanes are dealt out to suit it.
+            Vector256<float> front = Vector256.Create(Two(ref first, at, 0), Two(ref first, at, 4)), back = Vector256.Create(Two(ref first, at, 2), Two(ref first, at, 6));
+            return (Avx.Shuffle(front, back, 0b10_00_10_00).AsVector(), Avx.Shuffle(front, back, 0b11_01_11_01).AsVector());
+        }
+
+        if (Vector<float>.Count == 4)
+        {
+            (Vector128<ulong> front, Vector128<ulong> back) = (Two(ref first, at, 0).AsUInt64(), Two(ref first, at, 2).AsUInt64());
+            return (Vector128.Narrow(front, back).AsSingle().AsVector(), Vector128.Narrow(front >> 32, back >> 32).AsSingle().AsVector());
         }
 
         (Vector<float> values, Vector<float> next) = (default, default);
         for (int lane = 0; lane < Vector<float>.Count; lane++)
         {
-            (values, next) = (values.WithElement(lane, table[indices[lane]]), next.WithElement(lane, table[indices[lane] + 1]));
+            (values, next) = (values.WithElement(lane, table[at[lane]]), next.WithElement(lane, table[at[lane] + 1]));
         }
 
         return (values, next);
     }
 
+    /// <summary>The pairs of two lanes. An entry and its successor are one 64-bit load.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static (Vector128<float> At, Vector128<float> Next) Pairs(float[] table, Vector128<int> indices)
+    private static Vector128<float> Two(ref float first, Vector<uint> at, int lane)
     {
-        // An entry and its successor are one 64-bit load.
-        Vector128<float> front = Vector128.Create(Pair(table, indices[0]), Pair(table, indices[1])).AsSingle();
-        Vector128<float> back = Vector128.Create(Pair(table, indices[2]), Pair(table, indices[3])).AsSingle();
-        return (Vector128.Narrow(front.AsUInt64(), back.AsUInt64()).AsSingle(), Vector128.Narrow(front.AsUInt64() >> 32, back.AsUInt64() >> 32).AsSingle());
+        ulong both = Vector.AsVectorUInt64(at)[lane / 2];
+        return Vector128.Create(Pair(ref first, (uint)both), Pair(ref first, (uint)(both >> 32))).AsSingle();
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static double Pair(float[] table, int index) => Unsafe.ReadUnaligned<double>(ref Unsafe.Add(ref Unsafe.As<float, byte>(ref table[index + 1]), -sizeof(float)));
+    private static double Pair(ref float first, uint index) => Unsafe.ReadUnaligned<double>(ref Unsafe.As<float, byte>(ref Unsafe.Add(ref first, index)));
 }

@@ -13,9 +13,10 @@ internal sealed class Halo
     private readonly int width, height, cellPx, columns, rows, reach;
     private readonly float[] kernel;
 
-    public Halo(int width, int height, double tableReachPx, double fraction)
+    /// <param name="coarse">Doubles the grid's step, for light so faint that its halo is far below the noise.</param>
+    public Halo(int width, int height, double tableReachPx, double fraction, bool coarse = false)
     {
-        (this.width, this.height, cellPx) = (width, height, Math.Max(2, (int)Math.Round(tableReachPx / 1.6)));
+        (this.width, this.height, cellPx) = (width, height, Math.Max(2, (int)Math.Round(tableReachPx * (coarse ? 1.25 : 0.625))));
         (columns, rows) = (PixelMap.NodesFor(width, cellPx) + 1, PixelMap.NodesFor(height, cellPx) + 1);
         reach = (int)Math.Ceiling(ExtentInReaches * tableReachPx / cellPx);
         kernel = new float[(2 * reach + 1) * (2 * reach + 1)];
@@ -33,8 +34,8 @@ internal sealed class Halo
     }
 
     /// <summary>Null if the calibration has no halo.</summary>
-    public static Halo? Of(Calibration calibration) => calibration.Optics is { HaloFraction: > 0, Psf.IsLine: false } optics
-        ? new Halo(calibration.SignalWidth, calibration.SignalHeight, optics.Psf.ReachXPx, optics.HaloFraction) : null;
+    public static Halo? Of(Calibration calibration, bool coarse = false) => calibration.Optics is { HaloFraction: > 0, Psf.IsLine: false } optics
+        ? new Halo(calibration.SignalWidth, calibration.SignalHeight, optics.Psf.ReachXPx, optics.HaloFraction, coarse) : null;
 
     /// <summary>Adds a multiple of the halo of an image's light to a target, which may be the image. Both have the same stride.</summary>
     /// <param name="goesOn">Takes the light to go on beyond the image as it is at the rim, as in a cloud that fills the view.</param>

@@ -1,3 +1,4 @@
+using System.Numerics;
 using CsCheck;
 
 namespace AtomSites.Tests;
@@ -12,6 +13,14 @@ public class KernelTests
     {
         Assert.Equal(1, FastMath.Exp(x) / Math.Exp(x), 2e-5);
         Assert.Equal(x, FastMath.Log(MathF.Exp(x)), 2e-5);
+    }, threads: 1);
+
+    [Fact]
+    public void Each_lane_looks_up_its_own_entry_and_the_next() => Gen.Int[0, 98].Array[Vector<int>.Count].Seeded().Sample(indices =>
+    {
+        float[] table = [.. Enumerable.Range(0, 100).Select(k => 0.5f * k * k)];
+        (Vector<float> at, Vector<float> next) = VectorLookup.Pairs(table, new Vector<int>(indices));
+        Assert.Equal(indices.Select(index => (table[index], table[index + 1])), indices.Select((_, lane) => (at[lane], next[lane])));
     }, threads: 1);
 
     [Fact]

@@ -5,11 +5,14 @@ namespace AtomSites.Files;
 /// <summary>A frame's result as one JSON object, with the tables' column names: a line of JSON Lines, and the server's answer.</summary>
 internal static class ResultJson
 {
+    private const int UsualBytesPerSite = 200;
+
     public static TextBuffer AddResult(this TextBuffer text, FrameResult result, bool withSites = true)
     {
         text.Add("{\"file\":"u8).AddString(result.File).Add(",\"frame\":"u8).AddWhole(result.Frame).Add(',').AddRow(Columns.Frames, result, result.Flags);
         text.Add(",\"sites\":["u8);
         ReadOnlySpan<Site> sites = withSites ? Columns.SitesOf(result) : [];
+        text.Reserve(UsualBytesPerSite * sites.Length);
         for (int k = 0; k < sites.Length; k++)
         {
             text.Add(k == 0 ? "{"u8 : ",{"u8).AddRow(Columns.Sites, sites[k], sites[k].Flags).Add('}');
@@ -32,8 +35,7 @@ internal static class ResultJson
         foreach (Column<TRow> column in columns)
         {
             double value = column.Value(row);
-            text.Add(column.JsonKey);
-            (double.IsFinite(value) ? text.AddFixed(value, column.Decimals) : text.Add("null"u8)).Add(',');
+            _ = double.IsFinite(value) ? text.Add(column.JsonKey).AddFixed(value, column.Decimals).Add(',') : text.Add(column.JsonNull);
         }
 
         return text.Add("\"flags\":\""u8).Add(Names.Joined(flags)).Add('"');

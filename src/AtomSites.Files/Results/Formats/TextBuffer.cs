@@ -1,6 +1,8 @@
 using System.Buffers;
+using System.Buffers.Binary;
 using System.Buffers.Text;
 using System.Globalization;
+using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Text;
 
@@ -9,7 +11,8 @@ namespace AtomSites.Files;
 /// <summary>Builds UTF-8 text without allocating: the tables have millions of numbers. Disposing it lends its memory to the next.</summary>
 internal sealed class TextBuffer : IDisposable
 {
-    private const int LongestNumber = 32;
+    private const int LongestNumber = 32, MostDigits = 8;
+    private const ulong AsciiZeros = 0x30303030_30303030;
 
     private byte[] bytes = [];
 
@@ -19,7 +22,7 @@ internal sealed class TextBuffer : IDisposable
 
     public ReadOnlyMemory<byte> Memory => bytes.AsMemory(0, Length);
 
-    private static ReadOnlySpan<uint> PowersOfTen => [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000, 1_000_000_000];
+    private static ReadOnlySpan<uint> PowersOfTen => [1, 10, 100, 1000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];
 
     public void Clear() => Length = 0;
 
@@ -43,6 +46,7 @@ internal sealed class TextBuffer : IDisposable
         return this;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public TextBuffer Add(ReadOnlySpan<byte> text)
     {
         text.CopyTo(Reserve(text.Length));
@@ -63,56 +67,57 @@ internal sealed class TextBuffer : IDisposable
         return this;
     }
 
-    /// <summary>A finite number, rounded to at most 9 decimals, without trailing zeros.</summary>
-    public TextBuffer AddFixed(double value, int decimals)
+    /// <summary>A finite number, rounded to at most 8 decimals, without trailing zeros.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public TextBuffer AddFixed(double value, int decimals) =>
+        double.ConvertToIntegerNative<int>(value) is var digit and >= 0 and <= 9 && digit == value ? Add((char)('0' + digit)) : AddDigits(value, decimals);
+
+    private TextBuffer AddDigits(double value, int decimals)
     {
         Span<byte> target = Reserve(LongestNumber);
-        if (Math.Abs(value) >= 1e9)
+        if (Math.Abs(value) >= 99_999_999)
         {
             value.TryFormat(target, out int written, "R", CultureInfo.InvariantCulture);
             Length += written;
             return this;
         }
 
-        uint whole = double.ConvertToIntegerNative<uint>(Math.Abs(value)), unit = PowersOfTen[decimals];
-        uint fraction = double.ConvertToIntegerNative<uint>((Math.Abs(value) - whole) * unit + 0.5);
+        uint whole = (uint)double.ConvertToIntegerNative<int>(Math.Abs(value)), unit = PowersOfTen[decimals];
+        uint fraction = (uint)double.ConvertToIntegerNative<int>((Math.Abs(value) - whole) * unit + 0.5);
         (whole, fraction) = fraction == unit ? (whole + 1, 0) : (whole, fraction);
         target[0] = (byte)'-';
-        int start = value < 0 && (whole | fraction) != 0 ? 1 : 0, digits = 1;
-        while (digits < PowersOfTen.Length && whole >= PowersOfTen[digits])
-        {
-            digits++;
-        }
+        int end = value < 0 && (whole | fraction) != 0 ? 1 : 0;
 
-        int end = start + digits;
-        Fill(target[start..end], whole);
+        // Eight digits are written at once and the zeros at their ends cut off, with no loop whose length must be guessed.
+        ulong digits = EightDigits(whole);
+        int leadingZeros = BitOperations.TrailingZeroCount(digits | 1UL << 56) / 8;
+        BinaryPrimitives.WriteUInt64LittleEndian(target[end..], (digits | AsciiZeros) >> (8 * leadingZeros));
+        end += MostDigits - leadingZeros;
         if (fraction != 0)
         {
+            digits = EightDigits(fraction * PowersOfTen[MostDigits - decimals]);
             target[end++] = (byte)'.';
-            Fill(target.Slice(end, decimals), fraction);
-            end += decimals;
-            while (target[end - 1] == '0')
-            {
-                end--;
-            }
+            BinaryPrimitives.WriteUInt64LittleEndian(target[end..], digits | AsciiZeros);
+            end += MostDigits - BitOperations.LeadingZeroCount(digits) / 8;
         }
 
         Length += end;
         return this;
     }
 
+    /// <summary>The digits of a number below 10^8, one in each byte, the first in the lowest. Each step halves all groups by a reciprocal.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Fill(Span<byte> places, uint number)
+    private static ulong EightDigits(uint number)
     {
-        for (int place = places.Length - 1; place >= 0; place--)
-        {
-            (number, uint digit) = Math.DivRem(number, 10);
-            places[place] = (byte)('0' + digit);
-        }
+        ulong fours = number / 10_000 | (ulong)(number % 10_000) << 32;
+        ulong hundreds = fours * 10_486 >> 20 & 0x0000007F_0000007F, twos = hundreds | (fours - 100 * hundreds) << 16;
+        ulong tens = twos * 103 >> 10 & 0x000F_000F_000F_000F;
+        return tens | (twos - 10 * tens) << 8;
     }
 
+    /// <summary>Makes room for this many more bytes.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Span<byte> Reserve(int count)
+    public Span<byte> Reserve(int count)
     {
         if (Length + count > bytes.Length)
         {

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
 namespace AtomSites;
@@ -68,25 +69,22 @@ internal sealed class PixelFit(PlaneModel model)
     }
 
     /// <summary>Takes the weights from the frame alone, so that any two solutions can be compared under them.</summary>
-    public void WeighBySmoothedFrame() => WeighBy(Smoothed);
+    public void WeighBySmoothedFrame()
+    {
+        Span<Vector<float>> weights = Lanes(Weight), floors = Lanes(floor), light = Lanes(Smoothed);
+        for (int k = 0; k < weights.Length; k++)
+        {
+            weights[k] = WeightOf(light[k], floors[k]);
+        }
+    }
 
     /// <summary>Takes the weights from the model drawn.</summary>
     public void Reweight()
     {
-        TensorPrimitives.Subtract(Data, Residual, scratch);
-        TensorPrimitives.Add(scratch, Glow, scratch);
-        WeighBy(scratch);
-    }
-
-    private void WeighBy(float[] light)
-    {
-        ReadOnlySpan<Vector<float>> means = MemoryMarshal.Cast<float, Vector<float>>(light.AsSpan()), floors = MemoryMarshal.Cast<float, Vector<float>>(floor.AsSpan());
-        Span<Vector<float>> weights = MemoryMarshal.Cast<float, Vector<float>>(Weight.AsSpan());
-        (Vector<float> shot, Vector<float> relative) = (new(shotVariance), new(relativeVariance));
+        Span<Vector<float>> weights = Lanes(Weight), floors = Lanes(floor), data = Lanes(Data), residual = Lanes(Residual), glow = Lanes(Glow);
         for (int k = 0; k < weights.Length; k++)
         {
-            Vector<float> mean = Vector.MaxNative(means[k], default);
-            weights[k] = Vector<float>.One / (floors[k] + mean * (shot + mean * relative));
+            weights[k] = WeightOf(data[k] - residual[k] + glow[k], floors[k]);
         }
     }
 
@@ -115,17 +113,34 @@ internal sealed class PixelFit(PlaneModel model)
         return (seen / determinant * new PointPx(c * u - b * v, a * v - b * u), Math.Sqrt((a + c) / 2 / determinant), Vector.Sum(rm) / information, information);
     }
 
+    public double Chi2()
+    {
+        Span<Vector<float>> weights = Lanes(Weight), residual = Lanes(Residual);
+        Vector<float> sum = default;
+        for (int k = 0; k < weights.Length; k++)
+        {
+            sum += weights[k] * residual[k] * residual[k];
+        }
+
+        return Vector.Sum(sum);
+    }
+
+    /// <summary>The rows of a canvas that hold the frame.</summary>
+    private Span<Vector<float>> Lanes(float[] canvas) =>
+        MemoryMarshal.Cast<float, Vector<float>>(canvas.AsSpan(stamper.Origin / stamper.Stride * stamper.Stride, stamper.Height * stamper.Stride));
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private Vector<float> WeightOf(Vector<float> light, Vector<float> floorVariance)
+    {
+        Vector<float> mean = Vector.MaxNative(light, default);
+        return Vector<float>.One / (floorVariance + mean * (new Vector<float>(shotVariance) + mean * relativeVariance));
+    }
+
     private void CopyRows(float[] image, float[] canvas)
     {
         for (int y = 0; y < stamper.Height; y++)
         {
             image.AsSpan(y * stamper.Width, stamper.Width).CopyTo(stamper.Row(canvas, y));
         }
-    }
-
-    public double Chi2()
-    {
-        TensorPrimitives.Multiply(Residual, Weight, scratch);
-        return TensorPrimitives.Dot<float>(Residual, scratch);
     }
 }

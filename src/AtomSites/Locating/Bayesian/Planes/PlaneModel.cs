@@ -17,7 +17,6 @@ internal sealed class PlaneModel
         Crosstalk = new Crosstalk(Layout, Coupling, Overlaps, Rim);
         Window = Resolved ? Stamper.Shape.Core(calibration.Optics.Psf, shareLeftOut: 0.004) : Stamper.Shape.Whole;
         Prior = new AmplitudePrior(calibration.Atoms);
-        Halo = Halo.Of(calibration);
 
         CameraModel camera = calibration.Camera;
         double peak = calibration.Atoms.Photoelectrons * calibration.Optics.Psf.Values.Max(), background = Math.Max(calibration.BackgroundElectrons.Mean(), 0);
@@ -30,6 +29,8 @@ internal sealed class PlaneModel
             float[] light = Blur.Average(calibration.BackgroundElectrons.ToPixels(Stamper.Width, Stamper.Height), Stamper.Width, Layout.CoreSigmaPx);
             BackgroundCanvas = Stamper.Canvas(Array.ConvertAll(light, value => Math.Max(value, 0)));
         }
+
+        Halo = Halo.Of(calibration, coarse: FaintSpots);
     }
 
     public Calibration Calibration { get; }
