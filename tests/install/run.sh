@@ -28,8 +28,8 @@ follow "The library"
 cp examples/csharp-library/Program.cs ../counting
 dotnet run --project ../counting -- ../run.tif ../atoms.npz | counted "the library"
 
-# NumPy and setuptools are the system's, so that no index of Python packages is needed.
-python3 -m venv --system-site-packages ../venv
+# NumPy, setuptools and wheel are the system's, so that no index of Python packages is needed.
+/usr/bin/python3 -m venv --system-site-packages ../venv
 PATH=$scratch/venv/bin:$PATH PIP_NO_INDEX=1 PIP_NO_BUILD_ISOLATION=0 follow Python
 atomsites convert ../run.tif -o ../run.npy
 ../venv/bin/python -c "import atomsites, numpy
