@@ -9,7 +9,7 @@ public class ResultTextTests
     [Fact]
     public void A_number_reads_back_within_half_its_last_place() =>
         Gen.Select(Gen.OneOf(Gen.Double[-2, 2], Gen.Int[-12, 12].Select(whole => (double)whole), Gen.Double[-2e4, 2e4], Gen.Double[-2e8, 2e8],
-            Gen.Double.Where(double.IsFinite)), Gen.Int[0, 8]).Array[5000].Sample(cases => Assert.All(cases, drawn =>
+            Gen.Double[-2e9, 2e9], Gen.Double.Where(double.IsFinite)), Gen.Int[0, 8]).Array[5000].Sample(cases => Assert.All(cases, drawn =>
         {
             (double value, int decimals) = drawn;
             string text = Fixed(value, decimals);

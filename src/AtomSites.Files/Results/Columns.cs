@@ -10,8 +10,6 @@ internal delegate double ValueOf<TRow>(in TRow row);
 internal sealed record Column<TRow>(string Name, int Decimals, ValueOf<TRow> Value)
 {
     public byte[] JsonKey { get; } = Encoding.UTF8.GetBytes($"\"{Name}\":");
-
-    public byte[] JsonNull { get; } = Encoding.UTF8.GetBytes($"\"{Name}\":null,");
 }
 
 /// <summary>The numeric columns of the two tables, for every format. Each table has <c>file</c> and <c>frame</c> before them, and <c>flags</c> after.</summary>

@@ -59,8 +59,7 @@ internal sealed class PostedFrames
     /// <param name="firstIndex">The number of the first raw frame that has no name.</param>
     public IEnumerable<RunItem> Items(Upload upload, string role, int firstIndex = 0)
     {
-        List<UploadPart> parts = upload.Parts.FindAll(part => part.Role == role);
-        foreach (UploadPart part in parts.Count == 1 ? parts : [.. parts.OrderBy(part => part.Name ?? "", NaturalOrder.Instance)])
+        foreach (UploadPart part in upload.Parts.Where(part => part.Role == role).OrderBy(part => part.Name ?? "", NaturalOrder.Instance))
         {
             string? label = part.Name ?? name;
             foreach (RunItem item in raw is null ? OfFile(part.Bytes, label ?? "posted", role) : OfPixels(part.Bytes, label ?? "posted", label is null ? firstIndex : 0))

@@ -35,7 +35,8 @@ internal static class ResultJson
         foreach (Column<TRow> column in columns)
         {
             double value = column.Value(row);
-            _ = double.IsFinite(value) ? text.Add(column.JsonKey).AddFixed(value, column.Decimals).Add(',') : text.Add(column.JsonNull);
+            text.Add(column.JsonKey);
+            (double.IsFinite(value) ? text.AddFixed(value, column.Decimals) : text.Add("null"u8)).Add(',');
         }
 
         return text.Add("\"flags\":\""u8).Add(Names.Joined(flags)).Add('"');
