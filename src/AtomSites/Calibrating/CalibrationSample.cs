@@ -19,6 +19,9 @@ internal sealed record CalibrationSample(
     /// <summary>On a chain: that of <see cref="Calibration.HazeElectrons"/>.</summary>
     public double HazeElectrons { get; init; }
 
+    /// <inheritdoc cref="CameraEstimate.ReadNoiseHoldsRows"/>
+    public bool ReadNoiseHoldsRows { get; init; }
+
     public Region Region => Frames[0].Region;
 
     /// <summary>A calibration with the given atoms and no traps yet.</summary>
@@ -83,21 +86,64 @@ internal sealed record CalibrationSample(
             };
     }
 
+    /// <summary>A camera with another noise of its rows, which is then not counted as read noise too.</summary>
+    public CameraModel WithRowNoise(CameraModel camera, double electrons)
+    {
+        double both = double.Hypot(camera.ReadNoiseElectrons, camera.RowNoiseElectrons);
+
+        // The histogram would not have shown single electrons under rows that move by more than the read noise.
+        double rows = Math.Min(electrons, both / Math.Sqrt(2));
+        return ReadNoiseHoldsRows
+            ? camera with
+            {
+                RowNoiseElectrons = rows,
+                ReadNoiseElectrons = Math.Sqrt(both * both - rows * rows),
+            }
+            : camera with
+            {
+                RowNoiseElectrons = electrons,
+            };
+    }
+
+    /// <summary>The sample with a calibration's camera and background.</summary>
+    public CalibrationSample SeenBy(Calibration model) =>
+        this with
+        {
+            Camera = model.Camera,
+            BackgroundElectrons = model.BackgroundElectrons,
+        };
+
+    /// <summary>A calibration in the plane, cut to the sample <see cref="Within"/> a part.</summary>
+    public Calibration Cut(Calibration model, Region part)
+    {
+        CalibrationSample near = (SeenBy(model) with { Frames = [Frames[0]] }).Within(part);
+        Calibration moved = model.Moved(new PointPx(-part.X, -part.Y));
+        bool Inside(Spot spot) => PlaceFlags.DepthPx(spot.PositionPx, part.Width, part.Height) > 0;
+        return moved with
+        {
+            Region = near.Region,
+            Camera = near.Camera,
+            BackgroundElectrons = near.BackgroundElectrons,
+            Atoms = model.Atoms with { Illumination = model.Atoms.Illumination?.Within(part) },
+            Spots = Array.FindAll(moved.Spots, Inside),
+        };
+    }
+
     /// <summary>
     /// A start for the whole region from a fit in the plane <see cref="Within"/> a part of it. The background goes on
     /// as it is at the part's edge; the camera and the illumination are left to be fitted afresh.
     /// </summary>
     public Calibration Widened(Calibration fit, Region part)
     {
-        const int StepPx = 4;
+        int stepPx = Math.Min(fit.BackgroundElectrons.Values.Length > 1 ? fit.BackgroundElectrons.StepPx : 4, 4);
         var corner = new PointPx(part.X, part.Y);
         double electrons = fit.Camera.GainCountsPerElectron / Camera.GainCountsPerElectron,
             offsetElectrons = (fit.Camera.OffsetCounts - Camera.OffsetCounts) / Camera.GainCountsPerElectron;
-        (int columns, int rows) = (PixelMap.NodesFor(Region.Width, StepPx), PixelMap.NodesFor(Region.Height, StepPx));
+        (int columns, int rows) = (PixelMap.NodesFor(Region.Width, stepPx), PixelMap.NodesFor(Region.Height, stepPx));
         float Background(int node) =>
             (float)(
                 offsetElectrons
-                + electrons * fit.BackgroundElectrons.At(StepPx * new PointPx(node % columns, node / columns) - corner)
+                + electrons * fit.BackgroundElectrons.At(stepPx * new PointPx(node % columns, node / columns) - corner)
             );
         return Start(
             fit.Optics.Psf,
@@ -112,13 +158,16 @@ internal sealed record CalibrationSample(
             Lattice = fit.Moved(corner).Lattice,
             HazeElectrons = electrons * fit.HazeElectrons,
             BackgroundElectrons = Options.Background is null
-                ? new PixelMap(columns, rows, StepPx, [.. Enumerable.Range(0, columns * rows).Select(Background)])
+                ? new PixelMap(columns, rows, stepPx, [.. Enumerable.Range(0, columns * rows).Select(Background)])
                 : BackgroundElectrons,
         };
     }
 
     /// <summary>A refusal that names the first file.</summary>
-    public AtomSitesException Refusal(string message) => new($"{Frames[0].File}: {message}".TrimStart(':', ' '));
+    public AtomSitesException Refusal(string message) => Refusal(Frames[0], message);
+
+    public static AtomSitesException Refusal(Frame frame, string message) =>
+        new($"{frame.File}: {message}".TrimStart(':', ' '));
 
     /// <summary>At most this many frames, evenly apart.</summary>
     public Frame[] Spread(int most)

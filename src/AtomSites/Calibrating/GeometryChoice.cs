@@ -10,7 +10,8 @@ internal sealed class GeometryChoice(GeometryFitter fitter)
     private const int FewestForSpots = 8;
 
     /// <summary>
-    /// A microscope takes seconds for a shot, and tweezers a fraction of one. This only orders the tries.
+    /// A microscope takes seconds for a shot, and tweezers a fraction of one. In a shorter run a lattice is tried
+    /// first, and may not have drifted enough to be told from spots.
     /// </summary>
     private const int FewFrames = 60;
 
@@ -19,65 +20,67 @@ internal sealed class GeometryChoice(GeometryFitter fitter)
     /// </summary>
     private const int FewAtoms = 30;
 
-    private const int ComparedPixels = 400_000;
-
     private readonly List<(Geometry Geometry, AtomSitesException Refusal)> refused = [];
     private readonly List<Calibration> fitted = [];
 
     public Calibration Choose()
     {
         RunMaps maps = new(FrameScreen.WithoutRays(fitter.Frames));
-        Geometry[] lattices = IsLine(maps) ? [Geometry.Chain, Geometry.Square] : [Geometry.Square, Geometry.Chain];
-        Geometry[] order =
-            maps.Count < FewestForSpots ? lattices
-            : maps.Count <= FewFrames && lattices[0] == Geometry.Square ? [lattices[0], Geometry.Spots, lattices[1]]
-            : [Geometry.Spots, .. lattices];
-        foreach (
-            Geometry geometry in order.TakeWhile(geometry =>
-                !fitted.Exists(LeavesNoDoubt) && (geometry != lattices[1] || fitted.Count == 0)
-            )
-        )
-        {
-            Try(geometry);
-        }
+        (Geometry likelier, Geometry other) = IsLine(maps)
+            ? (Geometry.Chain, Geometry.Square)
+            : (Geometry.Square, Geometry.Chain);
+        Geometry[] likely =
+            maps.Count < FewestForSpots ? [likelier]
+            : maps.Count <= FewFrames && likelier == Geometry.Square ? [likelier, Geometry.Spots]
+            : [Geometry.Spots, likelier];
+        TryUntil(likely, () => fitted.Exists(LeavesNoDoubt));
+        TryUntil([other, Geometry.Free], () => fitted.Count > 0);
+        (Calibration best, string second) = fitted.Count > 0 ? Best() : throw NoneFits();
+        string found = $"geometry {best.Geometry.ToString().ToLowerInvariant()}; {second}";
+        return best with { MadeFrom = best.MadeFrom with { Found = [found, .. best.MadeFrom.Found] } };
+    }
 
-        // A lattice reads a regular array of tweezers as well as spots do, but does not number them.
-        Calibration? tweezers = fitted.Find(model => model.Geometry == Geometry.Spots && LeavesNoDoubt(model));
-        if (fitted.Count == 0)
+    /// <summary>With what the summary says of the second.</summary>
+    private (Calibration Model, string Second) Best()
+    {
+        if (fitted is [var only])
         {
-            Try(Geometry.Free);
-        }
-
-        if (fitted.Count == 0)
-        {
-            throw new AtomSitesException(
-                $"No geometry fits. {string.Join(' ', refused.Select(each => $"As {Name(each.Geometry)}: {FirstSentence(each.Refusal)}"))} Give the geometry to see what it needs."
-                    .Insert(0, $"{maps.First.File}: ")
-                    .TrimStart(':', ' '),
-                refused[0].Refusal
+            return (
+                only,
+                refused is [var (geometry, refusal), ..]
+                    ? $"as {Name(geometry)}, {FirstSentence(refusal).TrimEnd('.')}"
+                    : "it leaves no light unexplained, so no other was tried"
             );
         }
 
-        (Calibration Model, double Nats)[] ranked =
-            tweezers is not null || fitted.Count == 1
-                ? [(tweezers ?? fitted[0], 0)]
-                : [.. fitted.Select(model => (Model: model, Nats: Misfit(model))).OrderBy(each => each.Nats)];
-        string second =
-            ranked.Length > 1
-                ? FormattableString.Invariant(
-                    $"second was {Name(ranked[1].Model.Geometry)}, {ranked[1].Nats - ranked[0].Nats:0} nats behind"
-                )
-            : fitted.Count > 1 ? $"second was {Name(fitted[0].Geometry)}, which fits too"
-            : refused.Count > 0 ? $"as {Name(refused[0].Geometry)}, {FirstSentence(refused[0].Refusal).TrimEnd('.')}"
-            : "it leaves no light unexplained, so no other was tried";
-        Calibration best = ranked[0].Model;
-        return best with
+        // A lattice reads a regular array of tweezers as well as spots do, but does not number them.
+        if (fitted[^1].Geometry == Geometry.Spots && LeavesNoDoubt(fitted[^1]))
         {
-            MadeFrom = best.MadeFrom with
-            {
-                Found = [$"geometry {best.Geometry.ToString().ToLowerInvariant()}; {second}", .. best.MadeFrom.Found],
-            },
-        };
+            return (fitted[^1], $"second was {Name(fitted[0].Geometry)}, which fits too");
+        }
+
+        var misfit = new GeometryMisfit(fitter.Sample(Geometry.Square), fitted);
+        (Calibration Model, double Nats)[] ranked =
+        [
+            .. fitted.Select(model => (Model: model, Nats: misfit.Nats(model))).OrderBy(each => each.Nats),
+        ];
+        double lead = ranked[1].Nats - ranked[0].Nats;
+        return (
+            ranked[0].Model,
+            FormattableString.Invariant($"second was {Name(ranked[1].Model.Geometry)}, {lead:0} nats behind")
+        );
+    }
+
+    private AtomSitesException NoneFits()
+    {
+        string reasons = string.Join(
+            ' ',
+            refused.Select(each => $"As {Name(each.Geometry)}: {FirstSentence(each.Refusal)}")
+        );
+        return CalibrationSample.Refusal(
+            fitter.Frames[0],
+            $"No geometry fits. {reasons} Give the geometry to see what it needs."
+        );
     }
 
     private static string Name(Geometry geometry) =>
@@ -128,88 +131,18 @@ internal sealed class GeometryChoice(GeometryFitter fitter)
             : model.SpacingPx < PlaneGeometryCheck.ResolvedInWidths * model.Optics.Psf.CoreSigmaPx
                 && model.MadeFrom.Atoms > FewAtoms * fitter.Frames.Count;
 
-    private void Try(Geometry geometry)
+    private void TryUntil(Geometry[] geometries, Func<bool> enough)
     {
-        try
+        foreach (Geometry geometry in geometries.TakeWhile(_ => !enough()))
         {
-            fitted.Add(fitter.Fit(geometry));
+            try
+            {
+                fitted.Add(fitter.Fit(geometry));
+            }
+            catch (AtomSitesException refusal)
+            {
+                refused.Add((geometry, refusal));
+            }
         }
-        catch (AtomSitesException refusal)
-        {
-            refused.Add((geometry, refusal));
-        }
-    }
-
-    /// <summary>
-    /// Half the chi-squared of a few frames, less their atoms at the light that is expected of them, and a nat for each
-    /// atom. All rivals share one camera and one set of weights, and smooth light is left out.
-    /// </summary>
-    private double Misfit(Calibration model)
-    {
-        CalibrationSample sample = fitter.Sample(Geometry.Square);
-        Frame[] frames = sample.Spread(Math.Clamp(ComparedPixels / sample.Region.PixelCount, 6, 40));
-        Signal[] signals = sample.RoughSignals(frames);
-        var locator = new Locator(model, new LocatorOptions { TrackPhase = false, Threads = 1 });
-        double sigmaPx = fitted.Max(each => each.Optics.Psf.CoreSigmaPx);
-        (float[] Residual, float[] Light, int Atoms)[] solved = sample.Map([.. frames.Zip(signals)], pair =>
-        {
-            FrameResult result = locator.StartRun().Locate(pair.First);
-            Site Expected(Site atom) =>
-                atom with
-                {
-                    Photoelectrons =
-                        (result.Brightness ?? 1)
-                        * model.Atoms.PhotoelectronsAt(model.ToSignal(atom.PositionPx))
-                        * (model.Spots.Length > 0 ? model.Spots[atom.Index!.Value.I].RelativeBrightness : 1),
-                };
-            float[] drawn = ModelImage.Render(model, result with { Sites = [.. result.Atoms.Select(Expected)] });
-            double electrons = model.Camera.GainCountsPerElectron / sample.Camera.GainCountsPerElectron;
-            float[] residual =
-            [
-                .. pair.Second.Electrons.Select(
-                    (light, pixel) =>
-                        float.IsFinite(pair.Second.FloorVariance[pixel]) ? (float)(light - electrons * drawn[pixel]) : 0
-                ),
-            ];
-            return (Summed(residual, sample.Region), Summed(pair.Second.Electrons, sample.Region), result.Atoms.Count);
-        });
-        int width = fitted.Find(each => each.Axis is not null)?.SignalWidth ?? sample.Region.Width;
-        double floorVariance =
-            signals[0].MedianFloorVariance() * (fitted.Find(each => each.Axis is not null)?.LinesSummed ?? 1);
-        double nats = solved.Sum(frame =>
-        {
-            float[] smooth = Blur.Average(frame.Residual, width, 3 * sigmaPx),
-                light = Blur.Average(frame.Light, width, sigmaPx);
-            return frame.Atoms
-                + frame
-                    .Residual.Select(
-                        (value, k) =>
-                            Math.Pow(value - smooth[k], 2)
-                            / (floorVariance + signals[0].ShotVariance * Math.Max(light[k], 0))
-                    )
-                    .Sum() / 2;
-        });
-        return nats;
-    }
-
-    /// <summary>The image, summed across the chain if one of the rivals is a chain.</summary>
-    private float[] Summed(float[] image, Region region)
-    {
-        if (fitted.Find(each => each.Axis is not null)?.Axis is not { } axis)
-        {
-            return image;
-        }
-
-        var sums = new float[axis.Vertical ? region.Height : region.Width];
-        foreach (
-            (int pixel, int along) in Enumerable
-                .Range(0, axis.Profile.Length)
-                .SelectMany(line => axis.Pixels(line, region.Width, region.Height))
-        )
-        {
-            sums[along] += image[pixel];
-        }
-
-        return sums;
     }
 }

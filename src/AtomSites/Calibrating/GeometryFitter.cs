@@ -81,6 +81,7 @@ internal sealed class GeometryFitter(IReadOnlyList<Frame> frames, CalibrationOpt
         return new CalibrationSample(geometry, frames, camera, background, options)
         {
             Uncertainties = estimate.Uncertainties,
+            ReadNoiseHoldsRows = estimate.ReadNoiseHoldsRows,
         };
     }
 
@@ -125,7 +126,7 @@ internal sealed class GeometryFitter(IReadOnlyList<Frame> frames, CalibrationOpt
         {
             return sample.Geometry switch
             {
-                Geometry.Chain => ChainGeometryCheck.Checked(ChainCalibrator.Fit(sample), sample),
+                Geometry.Chain => ChainGeometryCheck.Checked(new ChainChoice(sample).Fit(), sample),
                 Geometry.Free => FreeCalibrator.Fit(sample),
                 _ => PlaneGeometryCheck.Checked(PlaneCalibrator.Fit(sample), sample),
             };

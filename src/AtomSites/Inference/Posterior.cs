@@ -8,6 +8,9 @@ internal enum SolverStop
     /// <summary>The sites and the frame's state were still changing after the last round.</summary>
     RoundLimit,
 
+    /// <summary>The misfit in the plane grew from round to round, even in cautious steps.</summary>
+    Diverged,
+
     /// <summary>The search of a chain had no room for a good part of the likely patterns.</summary>
     BeamFull,
 

@@ -111,6 +111,10 @@ public sealed partial record Calibration
     /// </summary>
     internal int LinesSummed => Axis is null ? 1 : Axis.Profile.Length - Axis.Profile.AsSpan().Count(0);
 
+    /// <summary>The light of an atom in a trap, over that of the mean atom.</summary>
+    internal double RelativeLight(SiteIndex? index, PointPx place) =>
+        (Atoms.Illumination?.At(place) ?? 1) * (Spots.Length > 0 ? Spots[index!.Value.I].RelativeBrightness : 1);
+
     internal Calibration WithWarning(string first) => this with { Warnings = [first, .. Warnings] };
 
     /// <summary>A small, even piece of a lattice in the plane, with a site at its middle and no maps.</summary>

@@ -22,6 +22,12 @@ internal static class Blur
         return kernel;
     }
 
+    /// <summary>
+    /// The share of white noise's variance that a Gaussian leaves: 1 / (2 sqrt(pi) sigma) for each axis.
+    /// </summary>
+    public static double VariancePassed(double sigma, int rows) =>
+        Math.Pow(2 * Math.Sqrt(Math.PI) * sigma, rows > 1 ? -2 : -1);
+
     public static float[] Gaussian(ReadOnlySpan<float> image, int width, double sigma) =>
         Apply(image, width, Kernel(sigma));
 
@@ -36,6 +42,17 @@ internal static class Blur
         }
 
         return sum;
+    }
+
+    /// <summary>
+    /// The <see cref="Average"/>, plus that of what it leaves (Tukey's twicing). Wider structure keeps its height.
+    /// </summary>
+    public static float[] Twiced(float[] image, int width, double sigma)
+    {
+        float[] once = Average(image, width, sigma),
+            rest = Average([.. image.Zip(once, (value, smooth) => value - smooth)], width, sigma);
+        TensorPrimitives.Add<float>(once, rest, once);
+        return once;
     }
 
     public static float[] Apply(ReadOnlySpan<float> image, int width, float[] kernel)

@@ -6,6 +6,21 @@ namespace AtomSites;
 /// <summary>Parallel loops whose results do not depend on the number of threads.</summary>
 internal static class Parallelism
 {
+    private const int Shares = 4;
+
+    /// <summary>
+    /// Applies a function to each of a fixed number of shares of the items, so that sums round alike on any number of
+    /// threads.
+    /// </summary>
+    public static TResult[] InShares<T, TResult>(
+        IReadOnlyList<T> items,
+        int? threads,
+        Func<IEnumerable<T>, TResult> function
+    ) =>
+        Map([.. Enumerable.Range(0, Shares)], threads, share =>
+            function(items.Where((_, index) => index % Shares == share))
+        );
+
     /// <summary>
     /// Applies a function to each item; the results keep the items' order. Null threads means all cores.
     /// </summary>

@@ -18,6 +18,13 @@ internal static class Robust
 
     public static double Median(IEnumerable<double> values) => Quantile(values, 0.5);
 
+    /// <summary>The value with half of the weight below it; 0 if there are none.</summary>
+    public static double WeightedMedian<T>(IReadOnlyList<T> items, Func<T, double> value, Func<T, double> weight)
+    {
+        double half = items.Sum(weight) / 2;
+        return items.OrderBy(value).SkipWhile(item => (half -= weight(item)) > 0).Select(value).FirstOrDefault();
+    }
+
     /// <summary>The median absolute deviation, scaled to a Gaussian's sigma.</summary>
     public static double Sigma(IReadOnlyCollection<double> values)
     {

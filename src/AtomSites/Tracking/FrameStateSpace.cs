@@ -118,7 +118,8 @@ internal sealed class FrameStateSpace(Calibration calibration, double? nearestPx
         // The level is light as far as the pixels' scatter has grown with it, and offset for the rest.
         double more = fit.LevelElectrons / calibration.LinesSummed,
             level = state.LevelElectrons + more;
-        double assumed = floorVariance + shotVariance * (state.BackgroundElectrons + Math.Max(more, 0));
+        double moreLight = fit.LevelIsOffset ? 0 : Math.Max(more, 0);
+        double assumed = floorVariance + shotVariance * (state.BackgroundElectrons + moreLight);
         double seen = assumed * (reducedChi2 / calibration.TypicalReducedChi2 ?? 1);
         double least = Math.Clamp(level, -backgroundElectrons, 0);
 

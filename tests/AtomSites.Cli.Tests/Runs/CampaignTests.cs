@@ -33,6 +33,21 @@ public sealed class CampaignTests : IDisposable
     }
 
     [Fact]
+    public void Shards_follow_tweezers_that_moved_and_dimmed_as_one_run_does()
+    {
+        Calibration yesterday = TestScene.Tweezers.Calibration,
+            today = yesterday.Moved(new PointPx(1.8, -1.1)) with { Atoms = yesterday.Atoms with { Photoelectrons = 0.7 * yesterday.Atoms.Photoelectrons } };
+        Record(TestScene.Tweezers, new Simulator(today));
+        Locate("one.csv").Expect(1);
+        Assert.All(Enumerable.Range(1, 5), shard => Assert.NotEqual(2, Locate("merged.csv", "--shard", $"{shard}/5").Status));
+
+        Tool.Run("merge", "-o", folder["merged.csv"]).Expect(1);
+
+        AssertSame("one.csv", "merged.csv");
+        Assert.Equal(1.8, double.Parse(TestScene.Table(folder["merged.frames.csv"])[^1]["drift_x_px"], CultureInfo.InvariantCulture), 0.2);
+    }
+
+    [Fact]
     public void A_run_cut_off_at_any_byte_resumes_to_the_same_tables()
     {
         Record(TestScene.DriftingChain);
@@ -97,9 +112,9 @@ public sealed class CampaignTests : IDisposable
     }
 
     /// <summary>300 frames in files of very different lengths, with one between them that is no image.</summary>
-    private void Record(TestScene scene)
+    private void Record(TestScene scene, Simulator? changed = null)
     {
-        Frame[] frames = [.. scene.Simulator.Frames(300)];
+        Frame[] frames = [.. (changed ?? scene.Simulator).Frames(300)];
         foreach ((int shot, Range range) in ((int, Range)[])[(1, ..120), (2, 120..141), (3, 141..142), (10, 142..157), (11, 157..)])
         {
             TestScene.Write(folder[$"shots/shot-{shot}.tif"], frames[range]);

@@ -35,6 +35,20 @@ public sealed class LocateTests : IDisposable
     }
 
     [Theory]
+    [InlineData(1, false)]
+    [InlineData(1.3, true)]
+    public void Frames_that_all_fit_a_little_worse_than_the_calibration_did_get_a_warning(double noiseFactor, bool warns)
+    {
+        Calibration calibration = Scene.Calibration with { Camera = new CameraModel(CameraKind.Cmos, 100, 2, 1.5), BackgroundElectrons = PixelMap.Constant(0.2) };
+        CalibrationFile.Save(calibration with { TypicalReducedChi2 = 1 / noiseFactor }, folder["c.json"]);
+        string frames = TestScene.Write(folder["frames.tif"], new Simulator(calibration).Frames(40));
+
+        Outcome outcome = Tool.Run("locate", frames, "-c", folder["c.json"], "-o", folder["atoms.csv"]).Expect(0);
+
+        Assert.Equal(warns, outcome.Error.Contains("fit worse than the calibration's own", StringComparison.Ordinal));
+    }
+
+    [Theory]
     [InlineData("-c CAL --confidance 0.9", "no option --confidance")]
     [InlineData("-c CAL --confidence 0,9", "decimal point")]
     [InlineData("-c CAL --confidence 95", "from 0 to 1")]

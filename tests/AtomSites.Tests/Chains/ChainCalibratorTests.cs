@@ -7,7 +7,7 @@ public class ChainCalibratorTests
     [Fact]
     public void The_papers_iteration_finds_the_line_spread_function_with_its_wings()
     {
-        Calibration found = ChainCalibrator.Fit(Sample(Model, new Simulator(Model, new() { Filling = 0.025 }).Frames(300), null), refine: false);
+        Calibration found = new ChainChoice(Sample(Model, new Simulator(Model, new() { Filling = 0.025 }).Frames(300), null)).Fit(refine: false);
         Assert.Equal(Narrow.Photoelectrons, found.PhotoelectronsPerAtom, 0.02 * Narrow.Photoelectrons);
         Assert.Equal(0.05, found.Atoms.RelativeSpread, 0.01);
         Assert.Equal(1 / Narrow.AbbePx, found.Optics.CutOffPerPx!.Value, 0.025);
@@ -54,7 +54,7 @@ public class ChainCalibratorTests
     public void Coma_that_grows_across_the_field_gives_local_line_spread_functions(bool refine, double shareKept)
     {
         Calibration truth = (Narrow with { FieldComaWaves = 0.1 }).ToCalibration();
-        PsfPatch[] patches = ChainCalibrator.Fit(Sample(truth, new Simulator(truth).Frames(250), null), refine).Optics.Patches;
+        PsfPatch[] patches = new ChainChoice(Sample(truth, new Simulator(truth).Frames(250), null)).Fit(refine).Optics.Patches;
         static double Skew(Psf lsf) => (lsf.At(9) - lsf.At(-9)) / lsf.At(0);
         Assert.InRange(patches.Length, 3, 8);
         Assert.InRange((Skew(patches[^1].Psf) - Skew(patches[0].Psf)) / (Skew(truth.Optics.PsfAt(patches[^1].CentrePx)) - Skew(truth.Optics.PsfAt(patches[0].CentrePx))), shareKept, 1.3);
@@ -99,10 +99,10 @@ public class ChainCalibratorTests
     }
 
     private static string Refusal(IEnumerable<Frame> frames, CalibrationOptions? options = null) =>
-        Assert.Throws<AtomSitesException>(() => ChainCalibrator.Fit(Sample(Model, frames, options))).Message;
+        Assert.Throws<AtomSitesException>(() => new ChainChoice(Sample(Model, frames, options)).Fit()).Message;
 
     private static Calibration Fit(Calibration truth, SimulationOptions loading, int frames, CalibrationOptions? options = null) =>
-        ChainCalibrator.Fit(Sample(truth, new Simulator(truth, loading).Frames(frames), options));
+        new ChainChoice(Sample(truth, new Simulator(truth, loading).Frames(frames), options)).Fit();
 
     private static CalibrationSample Sample(Calibration truth, IEnumerable<Frame> frames, CalibrationOptions? options) =>
         new(Geometry.Chain, [.. frames], truth.Camera, truth.BackgroundElectrons, options ?? new());

@@ -28,7 +28,9 @@ public class ChainDecoderTests
         List<(double Claim, bool Right)> outcomes = [];
         foreach ((FrameResult result, FrameTruth truth) in Locate(model, simulator.Frames(30), new() { AllSites = true }).Zip(simulator.Truths(30)))
         {
-            outcomes.AddRange(result.Sites.Select(site => (
+            // Only a doubtful site beyond the frame's ends goes without an answer.
+            Assert.All(result.Sites.Where(site => site.Occupied is null), site => Assert.NotInRange(site.PositionPx.X, -0.5, model.Region.Width - 0.5));
+            outcomes.AddRange(result.Sites.Where(site => site.Occupied is not null).Select(site => (
                 site.Occupied == true ? site.Probability!.Value : 1 - site.Probability!.Value,
                 site.Occupied == truth.Atoms.Any(atom => Math.Abs(atom.PositionPx.X - site.PositionPx.X) < model.SpacingPx / 2))));
         }

@@ -53,6 +53,22 @@ public class PlaneDecoderTests
         }
     }
 
+    /// <summary>Sharp, bright atoms in the dark give weights that differ a thousandfold, under which sweeps can run away.</summary>
+    [Theory]
+    [InlineData(0.2)]
+    [InlineData(3)]
+    public void On_too_fine_a_lattice_and_under_any_haze_the_answer_stays_finite(double hazeElectrons)
+    {
+        Calibration truth = (Apparatus.Square with { Width = 70, Height = 70, PixelNm = 300, SpacingNm = 790, Photoelectrons = 280, BackgroundElectrons = 0.2, Filling = 0.9 }).ToCalibration();
+        Lattice lattice = truth.Lattice!;
+        var decoder = new PlaneDecoder(
+            truth with { Lattice = lattice with { APx = lattice.Step(0.5, 0.5), BPx = lattice.Step(-0.5, 0.5) }, HazeElectrons = hazeElectrons }, new LocatorOptions());
+        var extractor = new SignalExtractor(truth);
+
+        Assert.All(new Simulator(truth, new SimulationOptions { CloudRadiusPx = 24, IntensityNoise = 0.1 }).Frames(30), frame =>
+            Assert.InRange(decoder.Examine(extractor.Extract(frame), null).Conclude(null).ReducedChi2!.Value, 0.1, 5));
+    }
+
     /// <summary>The last line holds the test to its power: it sees one unclaimed error in 10,000 sure sites.</summary>
     [Theory]
     [InlineData("square", 500)]

@@ -30,6 +30,49 @@ public class UnseenApparatusTests
         AssertReadsRight(truth with { Camera = truth.Camera with { OffsetMapCounts = new PixelMap(truth.Region.Width, truth.Region.Height, 1, offsets) } }, 200, 0.002);
     }
 
+    [Fact]
+    public void A_trap_that_is_mostly_filled_does_not_take_its_dim_atoms_for_lost_ones() =>
+        AssertReadsRight((Tweezers with { SpotsPerSide = 1, Width = 18, Height = 18, Photoelectrons = 24, Filling = 0.9, LossProbability = 0.03 }).ToCalibration(), 1500, 0.012);
+
+    [Theory]
+    [InlineData(2.4, 0.05)]
+    [InlineData(2.7, 0.25)]
+    public void Two_ions_that_make_one_spot_and_mostly_shine_together_are_two(double apartInWidths, double flipChance)
+    {
+        Calibration one = (Tweezers with { SpotsPerSide = 1, Width = 26, Height = 20, PixelNm = 300 }).ToCalibration();
+        Spot spot = one.Spots[0];
+        PointPx half = new(apartInWidths / 2 * one.Optics.Psf.CoreSigmaPx, 0);
+        Calibration truth = one with { Spots = [spot with { PositionPx = spot.PositionPx - half }, spot with { PositionPx = spot.PositionPx + half }] };
+        var random = new Random(7);
+        SiteIndex[] Bright(bool mostly) => [.. Enumerable.Range(0, 2).Where(_ => random.NextDouble() < flipChance != mostly).Select(ion => new SiteIndex(ion, 0))];
+        SiteIndex[][] shots = [.. Enumerable.Range(0, 300).Select(k => Bright(k % 2 == 0))];
+        Frame[] frames = [.. shots.Select((bright, k) => new Simulator(truth, new SimulationOptions { Seed = k, Pattern = bright }).Frames(1).Single() with { Index = k })];
+
+        Calibration found = Calibrator.Fit(frames, Geometry.Spots, CameraKind.Emccd);
+
+        Assert.Equal(2, found.Spots.Length);
+        Assert.InRange(new Locator(found).Locate(frames).Zip(shots).Count(shot => shot.First.Atoms.Count != shot.Second.Length), 0, 4);
+    }
+
+    [Fact]
+    public void One_atom_that_shakes_from_shot_to_shot_is_one()
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 1, Width = 26, Height = 20, PixelNm = 300 }).ToCalibration();
+        var random = new Random(8);
+        Frame[] frames = [.. Enumerable.Range(0, 300).Select(k => new Simulator(
+            truth.Moved(new PointPx(Normal.Sample(random, 0, 0.6 * truth.Optics.Psf.CoreSigmaPx), 0)), new SimulationOptions { Seed = k }).Frames(1).Single() with { Index = k })];
+
+        Assert.Single(Calibrator.Fit(frames, Geometry.Spots, CameraKind.Emccd).Spots);
+    }
+
+    [Fact]
+    public void The_spikes_of_a_register_in_a_large_frame_are_not_taken_for_stray_atoms()
+    {
+        Apparatus sharp = Tweezers with { SpotsPerSide = 1, Width = 220, Height = 220, PixelNm = 620, Photoelectrons = 36, BackgroundElectrons = 0.25 };
+
+        Assert.DoesNotContain(AssertReadsRight(sharp.ToCalibration(), 100, 0.02).Warnings, warning => warning.Contains("outside", StringComparison.Ordinal));
+    }
+
     [Theory]
     [InlineData(CameraKind.Emccd, 40, 0.08)]
     [InlineData(CameraKind.Cmos, 8, 0.4)]

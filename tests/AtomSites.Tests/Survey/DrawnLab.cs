@@ -5,6 +5,7 @@ internal enum LabKind
     Tweezers,
     Microscope,
     Chain,
+    Ions,
 }
 
 internal enum LabVerdict
@@ -33,9 +34,10 @@ internal sealed class DrawnLab
         {
             LabKind.Tweezers => (Tweezers(), options, Pick(60, 200)),
             LabKind.Microscope => Microscope(options),
+            LabKind.Ions => (Ions(), options, Pick(200, 400)),
             _ => (Chain(), options, Pick(100, 200)),
         };
-        Calibration truth = apparatus.ToCalibration();
+        Calibration truth = kind == LabKind.Ions ? InARow(apparatus) : apparatus.ToCalibration();
         Simulator = new Simulator(random.Next(3) == 0 ? WithStrayLight(truth) : truth, options);
     }
 
@@ -80,6 +82,30 @@ internal sealed class DrawnLab
             SpotsPerSide = perSide,
             Filling = Pick(0.5, 0.5, 0.9, 0.2),
         };
+    }
+
+    private Apparatus Ions()
+    {
+        double abbePx = Between(1.5, 4.5), spacingPx = Math.Max(abbePx * Between(1.2, 3), 2.5);
+        return Lit(Apparatus.Tweezers, abbePx, spacingPx, Between(4, 9)) with
+        {
+            Width = (int)(1.3 * Pick(2, 3, 9, 20) * spacingPx + 4 * abbePx) + 1,
+            Height = (int)(4 * abbePx) + 6,
+            SpotsPerSide = 1,
+        };
+    }
+
+    /// <summary>As many ions as the frame was made for, further apart towards the ends.</summary>
+    private static Calibration InARow(Apparatus apparatus)
+    {
+        Calibration one = apparatus.ToCalibration();
+        double spacingPx = apparatus.SpacingNm / apparatus.PixelNm, abbePx = apparatus.WavelengthNm / (2 * apparatus.NumericalAperture * apparatus.PixelNm);
+        int count = (int)((apparatus.Width - 4 * abbePx) / (1.3 * spacingPx));
+        Spot Ion(double fromMiddle) => one.Spots[0] with
+        {
+            PositionPx = one.Spots[0].PositionPx + new PointPx(spacingPx * fromMiddle * (1 + Math.Pow(fromMiddle / count, 2)), 0),
+        };
+        return one with { Spots = [.. Enumerable.Range(0, count).Select(k => Ion(k - (count - 1) / 2.0))] };
     }
 
     private (Apparatus, SimulationOptions, int) Microscope(SimulationOptions options)

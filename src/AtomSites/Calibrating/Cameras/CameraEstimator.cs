@@ -8,6 +8,11 @@ internal sealed record CameraEstimate(CameraModel Camera, double BackgroundElect
     /// <summary>Whether the dark pixels leave no doubt that the camera multiplies, or that it does not.</summary>
     public bool KindIsSure { get; init; }
 
+    /// <summary>
+    /// The dark pixels' histogram shows the noise of rows as read noise. Differences of pixels do not.
+    /// </summary>
+    public bool ReadNoiseHoldsRows { get; init; }
+
     public string[] Warnings { get; init; } = [];
 
     /// <summary>That the noise is that of another kind of camera.</summary>

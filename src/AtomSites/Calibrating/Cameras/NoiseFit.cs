@@ -49,6 +49,7 @@ internal sealed class NoiseFit(CameraKind kind, KindTest test, double? darkOffse
         return estimate with
         {
             Camera = estimate.Camera with { RowSmear = transfer.RowSmear },
+            ReadNoiseHoldsRows = register is not null,
             Warnings = [.. warnings],
             KindWarnings = [.. KindWarnings(estimate)],
             Uncertainties = estimate.Uncertainties with

@@ -24,6 +24,11 @@ internal sealed record PhotonTransfer(
     private const int LeastSamples = 50;
     private const int FewestForMean = 20;
 
+    /// <summary>With fewer samples, a frame's level is hardly better known than one pixel's surroundings.</summary>
+    private const int FewestForLevel = 200;
+
+    private const double DarkShare = 1 / 3.0;
+
     /// <summary>
     /// The eight nearest pixels of the mean frame count twice as much as the forty of the frame itself.
     /// </summary>
@@ -45,7 +50,7 @@ internal sealed record PhotonTransfer(
     {
         float[]? usual =
             frames.Count >= FewestForMean ? new FrameStack(frames, frames[0].Region.PixelCount).Mean() : null;
-        Sample[] samples = [.. frames.SelectMany(frame => Samples(frame, usual, MostSamples / frames.Count + 1))];
+        Sample[] samples = Levelled([.. frames.Select(frame => Samples(frame, usual, MostSamples / frames.Count + 1))]);
         if (samples.Length < LeastSamples)
         {
             throw new AtomSitesException(
@@ -59,7 +64,7 @@ internal sealed record PhotonTransfer(
         StraightLine line = NoiseAgainstLevel(samples);
 
         Array.Sort(Array.ConvertAll(samples, sample => sample.Surroundings), samples);
-        Sample[] dark = samples[..Math.Max(LeastSamples, samples.Length / 3)];
+        Sample[] dark = samples[..Math.Max(LeastSamples, (int)(DarkShare * samples.Length))];
         double mean = dark.Average(sample => (double)sample.Value),
             third = dark.Average(sample => Math.Pow(sample.Value - mean, 3));
         return new PhotonTransfer(
@@ -71,6 +76,36 @@ internal sealed record PhotonTransfer(
             dark.Average(sample => Math.Pow(sample.Contrast, 3)),
             Smear(dark, mean, third)
         );
+    }
+
+    /// <summary>
+    /// All samples, with their surroundings counted from each frame's own dark level. A baseline that moves would else
+    /// pass for light that brings no noise, and the lowest frames for the darkest. A level that is two sigmas of a
+    /// pixel above the lowest ones is light.
+    /// </summary>
+    private static Sample[] Levelled(List<Sample>[] frames)
+    {
+        double[] levels = Array.ConvertAll(frames, frame =>
+            frame.Count < FewestForLevel
+                ? double.NaN
+                : Robust.Quantile(frame.Select(sample => (double)sample.Ring), DarkShare / 2)
+        );
+
+        // The median of a squared Gaussian is 0.455 of its variance.
+        double lowest = Robust.Quantile(levels, 0.1),
+            noise = Robust.Median(frames.SelectMany(frame => frame.Take(20)).Select(sample => (double)sample.Noise)),
+            most = 2 * Math.Sqrt(noise / 0.455);
+        return
+        [
+            .. from pair in frames.Zip(levels)
+            let shift = double.IsNaN(pair.Second) ? 0 : (float)Math.Min(pair.Second - lowest, most)
+            from sample in pair.First
+            select sample with
+            {
+                Ring = sample.Ring - shift,
+                Surroundings = sample.Surroundings - shift,
+            },
+        ];
     }
 
     /// <summary>
@@ -177,8 +212,8 @@ internal sealed record PhotonTransfer(
                         Noise: difference * difference / norm,
                         Contrast: value - near / neighbours,
                         NextLessPrevious: counts[centre + across] - counts[centre - across],
-                        Ring: ring,
-                        Surroundings: surroundings + ring
+                        Ring: ring / (across + down == 2 ? 16 : 2),
+                        Surroundings: (surroundings + ring) / (across + down == 2 ? 40 : 6)
                     )
                 );
             }
@@ -189,8 +224,8 @@ internal sealed record PhotonTransfer(
 
     /// <param name="Level">The mean that <paramref name="Noise"/>, a squared difference, belongs to.</param>
     /// <param name="Contrast">The pixel less the mean of the adjacent ones.</param>
-    /// <param name="Ring">The sum of the pixels two away.</param>
-    /// <param name="Surroundings">That, and every other pixel out to <see cref="ReachPx"/>.</param>
+    /// <param name="Ring">The mean of the pixels two away.</param>
+    /// <param name="Surroundings">The same with every other pixel out to <see cref="ReachPx"/>.</param>
     private readonly record struct Sample(
         float Value,
         float Level,

@@ -33,6 +33,10 @@ internal sealed class AxisFinder(
     private readonly int lengthPx = vertical ? sample.Region.Height : sample.Region.Width;
     private readonly int breadthPx = vertical ? sample.Region.Width : sample.Region.Height;
 
+    private double? foundSlope;
+
+    private double Slope => foundSlope ??= FindSlope();
+
     private IEnumerable<float[]> FirstImages =>
         sample.Frames.Take(MostFramesForBand).Select(frame => extractor.ExtractImage(frame).Electrons);
 
@@ -80,21 +84,21 @@ internal sealed class AxisFinder(
     }
 
     private bool IsDarkIn(PixelRange lines) =>
-        Profile(Slope()) is var profile && profile[lines.From..lines.To].Max() < profile.Max() / 2;
+        Profile() is var profile && profile[lines.From..lines.To].Max() < profile.Max() / 2;
 
-    private PixelRange CoreLines() => Core(Profile(Slope()));
+    private PixelRange CoreLines() => Core(Profile());
 
     /// <summary>The brightest line over the scatter of the darker half.</summary>
     private double Contrast()
     {
-        double[] sums = [.. Across(Slope(), 0, lengthPx).Order()];
+        double[] sums = [.. Across(Slope, 0, lengthPx).Order()];
         return (sums[^1] - sums[sums.Length / 4]) / (sums[sums.Length / 2] - sums[0] + 1e-30);
     }
 
     /// <summary>An atom's light in each line. The variance goes with its square, over a floor that haze sets.</summary>
-    private double[] Profile(double slope)
+    private double[] Profile()
     {
-        double[] sums = Across(slope, 0, lengthPx);
+        double[] sums = Across(Slope, 0, lengthPx);
         double floor = Math.Max(Robust.Quantile(sums, 0.2), 0) + 0.002 * sums.Max();
         return blinking ? Array.ConvertAll(sums, sum => Math.Sqrt(Math.Max(sum - floor, 0))) : sums;
     }
@@ -178,8 +182,7 @@ internal sealed class AxisFinder(
 
     private ChainAxis Fit()
     {
-        double slope = Slope();
-        double[] profile = Profile(slope);
+        double[] profile = Profile();
         if (!(profile.Max() > 0))
         {
             throw ChainCalibrator.NoAtoms(sample);
@@ -187,7 +190,7 @@ internal sealed class AxisFinder(
 
         PixelRange core = Core(profile);
         double centrePx = Centroid(profile, core);
-        var axis = new ChainAxis(vertical, centrePx - slope * lengthPx / 2, slope, Shear: 0, new float[core.Length]);
+        var axis = new ChainAxis(vertical, centrePx - Slope * lengthPx / 2, Slope, Shear: 0, new float[core.Length]);
         int[] outwards = [.. Enumerable.Range(0, breadthPx).OrderBy(line => Math.Abs(line - centrePx))];
         int count = BandLines(axis, [.. outwards.Select(line => profile[line])]);
 
@@ -206,7 +209,7 @@ internal sealed class AxisFinder(
     /// The slope at which the chain looks narrowest, refined by a straight line through the centroids of its parts.
     /// Zero unless it is significant.
     /// </summary>
-    private double Slope()
+    private double FindSlope()
     {
         int steps = Math.Clamp(lengthPx / 8, 4, 64);
         double slope = Enumerable

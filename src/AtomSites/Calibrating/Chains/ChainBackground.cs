@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 
 namespace AtomSites;
 
-/// <summary>Measures what lies under a chain from the pixels beside it, before any atom is known.</summary>
+/// <summary>Measures what lies under a chain before any atom is known.</summary>
 internal static class ChainBackground
 {
     /// <summary>Light that varies by less than this share of the atoms' is left to the refinement.</summary>
@@ -10,11 +10,46 @@ internal static class ChainBackground
 
     private const int FewestFrames = 10;
 
+    private const int MostFrames = 300;
+
+    /// <summary>
+    /// The sample with what the pixels beside the band show; and, if more light than that stays in the band when its
+    /// atoms go, with that too. A haze is taken off each frame as it is beside the band, which leaves no say to the
+    /// background.
+    /// </summary>
+    public static IEnumerable<CalibrationSample> Proposals(CalibrationSample sample, ChainAxis axis)
+    {
+        Frame[] frames = [.. FrameScreen.WithoutRays(sample.Spread(MostFrames))];
+        CalibrationSample beside = FromBeside(sample, axis, frames);
+        var extractor = new SignalExtractor(ChainCalibrator.WithUnknownAtoms(beside) with { Axis = axis });
+        if (
+            beside is not { Options.Background: null, HazeElectrons: 0 }
+            || frames.Length < FewestFrames
+            || ChainGlint.Of(sample.Map(frames, extractor.Extract)) is not { } glint
+        )
+        {
+            return [beside];
+        }
+
+        int pixels = Enumerable
+            .Range(0, axis.Profile.Length)
+            .Sum(line => axis.Pixels(line, sample.Region.Width, sample.Region.Height).Count());
+
+        // Behind a register the background is nearly all of the noise, so a column without any would outweigh the rest.
+        float Light(float more, int along) =>
+            (float)
+                Math.Max(
+                    beside.BackgroundElectrons.At(new PointPx(along, along)) + more * glint.Length / pixels,
+                    sample.BackgroundElectrons.Mean() / 2
+                );
+        return [beside, beside with { BackgroundElectrons = AlongChain([.. glint.Select(Light)], 1, 0, axis) }];
+    }
+
     /// <summary>The sample with its steady stray light, the pattern of its columns, and the size of its haze.</summary>
-    public static CalibrationSample Measured(CalibrationSample sample, ChainAxis axis)
+    private static CalibrationSample FromBeside(CalibrationSample sample, ChainAxis axis, Frame[] frames)
     {
         Calibration model = ChainCalibrator.WithUnknownAtoms(sample) with { Axis = axis };
-        Signal[] images = sample.RoughSignals(sample.Spread(300));
+        Signal[] images = sample.RoughSignals(frames);
         var beside = new BesideBand(axis, sample.Region.Width, sample.Region.Height, images[0].FloorVariance);
         if (beside.Lines < 2 || images.Length < FewestFrames)
         {
@@ -27,7 +62,7 @@ internal static class ChainBackground
         float[][] smooth = sample.Map(images, image => beside.Mean(image.Electrons, model.ChainHazeSigmaPx));
         float[] smoothSteady = Mean(smooth);
         var extractor = new SignalExtractor(model);
-        float[][] onAxis = sample.Map(FrameScreen.WithoutRays(sample.Spread(300)), frame =>
+        float[][] onAxis = sample.Map(frames, frame =>
             Blur.Average(extractor.Extract(frame).Electrons, steady.Length, model.ChainHazeSigmaPx)
         );
         float[] steadyOnAxis = Mean(onAxis);
@@ -47,7 +82,7 @@ internal static class ChainBackground
         double pixelVariance = sample.Camera.Variance(
                 sample.BackgroundElectrons.Mean() + Math.Max(steady.Average(), 0)
             ),
-            noiseVariance = pixelVariance / beside.Lines / (2 * Math.Sqrt(Math.PI) * model.ChainHazeSigmaPx),
+            noiseVariance = pixelVariance / beside.Lines * Blur.VariancePassed(model.ChainHazeSigmaPx, 1),
             ofAtoms =
                 Math.Pow(TensorPrimitives.Dot<float>(off, on), 2) / (TensorPrimitives.SumOfSquares<float>(on) + 1e-30),
             hazeVariance = (TensorPrimitives.SumOfSquares<float>(off) - ofAtoms) / off.Length - noiseVariance;

@@ -19,7 +19,6 @@ internal sealed class ChainCalibrator(CalibrationSample sample, ChainAxis axis)
     private const int MostRounds = 10;
 
     private const int FewestRounds = 4;
-    private const int ShortestPx = 16;
     private const int MostAtoms = 8000;
     private const int FewestIsolated = 12;
     private const int EnoughIsolated = 100;
@@ -33,23 +32,6 @@ internal sealed class ChainCalibrator(CalibrationSample sample, ChainAxis axis)
 
     private int WidthPx => signals[0].Width;
 
-    /// <param name="refine">Without it, the result is that of Alberti et al., from the isolated atoms alone.</param>
-    public static Calibration Fit(CalibrationSample sample, bool refine = true)
-    {
-        if (Math.Max(sample.Region.Width, sample.Region.Height) < ShortestPx)
-        {
-            throw new AtomSitesException(
-                $"The frames are too small for a chain. Record at least {ShortestPx} pixels along it."
-            );
-        }
-
-        sample.Options.Progress?.Report("finding the chain");
-        ChainAxis axis = AxisFinder.Find(sample);
-        var calibrator = new ChainCalibrator(ChainBackground.Measured(sample, axis), axis);
-        Calibration start = calibrator.FitIsolatedAtoms();
-        return refine ? calibrator.Refine(start) : start;
-    }
-
     public static AtomSitesException NoAtoms(CalibrationSample sample) =>
         new(
             $"The {sample.Frames.Count} frames show too few atoms to calibrate on. "
@@ -61,7 +43,8 @@ internal sealed class ChainCalibrator(CalibrationSample sample, ChainAxis axis)
     public static Calibration WithUnknownAtoms(CalibrationSample sample) =>
         sample.Start(Psf.Gaussian(1, line: true), new AtomModel(1e9, 0, 0));
 
-    private Calibration FitIsolatedAtoms()
+    /// <param name="doubtful">Whether the atoms keep to the lattice less well than their noise explains.</param>
+    public Calibration FitIsolatedAtoms(out bool doubtful)
     {
         Extract(WithUnknownAtoms(sample), sample.Frames.Count);
         (double sigmaPx, double electrons) = GaussianStart.Find(signals) ?? throw NoAtoms(sample);
@@ -87,17 +70,7 @@ internal sealed class ChainCalibrator(CalibrationSample sample, ChainAxis axis)
         FittedProfile[] frames = FitFrames(fitter);
         FittedAtom[][] resolved = [.. frames.Select(frame => Resolved(frame.Fit, fitter.Model.SigmaPx))];
         SpacingFit spacing = new SpacingFinder(resolved).Fit(sample.Options.SpacingPx, sample.Options.Threads);
-        if (
-            spacing.Contrast < GoodContrast
-            && sample is { Options.Background: null, BackgroundElectrons.Values.Length: > 1 }
-        )
-        {
-            throw sample.Refusal(
-                "stray light lies under the chain, and the atoms on it keep poorly to a lattice. Add background frames, with the light on and no atoms. "
-                    + "For atoms in a plane use the geometry square or triangular, and for tweezers spots."
-            );
-        }
-
+        doubtful = spacing.Contrast < GoodContrast;
         int count = frames.Sum(frame => frame.Fit.Atoms.Count());
         double filling = Math.Min(1, count * spacing.Lattice.SpacingPx / WidthPx / frames.Length);
         return sample.Start(image.Optics.Psf, atoms with { Filling = filling }) with
@@ -121,10 +94,11 @@ internal sealed class ChainCalibrator(CalibrationSample sample, ChainAxis axis)
     /// <summary>
     /// Refines the model on everything decoded, then measures again what rests on the regions' light.
     /// </summary>
-    private Calibration Refine(Calibration start)
+    public Calibration Refine(Calibration start)
     {
         sample.Options.Progress?.Report("refining on all atoms");
-        Calibration model = ChainRefinement.Refine(start, [.. sample.Frames.Take(signals.Length)], sample.Options);
+        CalibrationSample used = sample with { Frames = [.. sample.Frames.Take(signals.Length)] };
+        Calibration model = ChainRefinement.Refine(start, used);
         Extract(model, signals.Length);
         var fitter = new RegionFitter(model.Optics, model.Atoms, WideRange, model.Lattice!.SpacingPx, useMusic: false);
         FittedProfile[] frames = FitFrames(fitter);

@@ -17,12 +17,13 @@ internal static class ChainRefinement
     /// <summary>Only the best pattern is needed, and a narrow search finds it.</summary>
     private const int BeamWidth = 150;
 
-    public static Calibration Refine(Calibration model, IReadOnlyList<Frame> frames, CalibrationOptions options)
+    public static Calibration Refine(Calibration model, CalibrationSample sample)
     {
+        (IReadOnlyList<Frame> frames, CalibrationOptions options) = (sample.Frames, sample.Options);
         DecodedFrame[] decoded = Decode(model, frames, options);
         for (int round = 1; round <= MostRounds; round++)
         {
-            Calibration next = Refit(model, decoded, options, first: round == 1);
+            Calibration next = GainRefinement.AtMostThatOf(sample, Refit(model, decoded, options, first: round == 1));
             bool settled = Math.Abs(next.Atoms.Photoelectrons / model.Atoms.Photoelectrons - 1) < 0.005;
             model = next;
             decoded = Decode(model, frames, options);
@@ -45,6 +46,12 @@ internal static class ChainRefinement
             MadeFrom = model.MadeFrom with { Atoms = atoms },
         };
     }
+
+    public static ChainDecoder QuickDecoder(Calibration model) =>
+        new(model, new LocatorOptions())
+        {
+            Limits = ChainDecoder.UsualLimits(model) with { CutNats = 11, Width = BeamWidth },
+        };
 
     private static Calibration Refit(Calibration model, DecodedFrame[] decoded, CalibrationOptions options, bool first)
     {
@@ -72,10 +79,7 @@ internal static class ChainRefinement
     private static DecodedFrame[] Decode(Calibration model, IReadOnlyList<Frame> frames, CalibrationOptions options)
     {
         (var extractor, var tracker) = (new SignalExtractor(model), new PhaseTracker(model.Lattice!));
-        var decoder = new ChainDecoder(model, new LocatorOptions())
-        {
-            Limits = ChainDecoder.UsualLimits(model) with { CutNats = 11, Width = BeamWidth },
-        };
+        ChainDecoder decoder = QuickDecoder(model);
         List<DecodedFrame> decoded = [];
         foreach (
             (Signal signal, IEvidence evidence) in Parallelism.Map(frames, options.Threads, frame =>

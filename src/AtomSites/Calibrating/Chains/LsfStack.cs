@@ -103,7 +103,8 @@ internal sealed class LsfStack(Psf current, double[] residual, double[] variance
     /// </summary>
     public Psf Mean(double cutOffPerPx)
     {
-        double[] values = LowPass(Stacked, cutOffPerPx);
+        double pedestal = Pedestal();
+        double[] values = LowPass(k => Stacked(k) - pedestal, cutOffPerPx);
         return CentredOnPeak(OnFineGrid(Tabulate(k => WithSmoothWings(values, k))));
     }
 
@@ -167,6 +168,21 @@ internal sealed class LsfStack(Psf current, double[] residual, double[] variance
     private double OffsetPx(int k) => (double)(k - reach) / Upsampling;
 
     /// <summary>The mean image of an atom.</summary>
+    /// <summary>
+    /// What of the wings does not fall as 1 / x^2. That is baseline: left in, any error of the frames' baseline would
+    /// be added to the LSF again in every round.
+    /// </summary>
+    private double Pedestal()
+    {
+        var wings = new WeightedPoints([
+            .. from k in Enumerable.Range(0, 2 * reach + 1)
+            let widths = Math.Abs(OffsetPx(k)) / sigmaPx
+            where widths > CoreInSigmas && Math.Abs(k - reach) < 0.8 * reach
+            select new WeightedPoint(1 / (widths * widths), Stacked(k), 1 / variance[k]),
+        ]);
+        return reach > 2 * CoreInSigmas * sigmaPx * Upsampling ? wings.Line.Intercept : 0;
+    }
+
     private double Stacked(int k) => current.At(OffsetPx(k)) + residual[k];
 
     private double CoreWindow(int k) =>

@@ -17,13 +17,22 @@ internal sealed record SpacingFit(Lattice Lattice, double SpacingErrorPx, double
 /// <param name="frames">The atoms of each frame, in the order of the frames.</param>
 internal sealed class SpacingFinder(FittedAtom[][] frames)
 {
+    /// <summary>For frames that show no lattice.</summary>
+    public const string Remedy =
+        "If there is one, the atoms are too few, too dim "
+        + "or too crowded to place to a fifth of its spacing: record a few hundred frames with several "
+        + "well separated atoms in each, or expose longer. Under stray light, add background frames. "
+        + "If there is none, use the geometry free or spots, and for atoms in a plane square or triangular.";
+
     private const double SmallestSpacingPx = 0.5;
 
     /// <summary>The factor by which a given spacing may be off.</summary>
     private const double HintTolerance = 1.3;
 
     private const double LeastSigmas = 6;
-    private const double LeastContrast = 0.3;
+
+    /// <summary>The cloud's own shape and size make peaks with less contrast than this.</summary>
+    private const double LeastContrast = 0.1;
     private const int FewestPairs = 20;
 
     /// <summary>The step of the search: a third of the width of a peak, which the longest distance sets.</summary>
@@ -132,7 +141,7 @@ internal sealed class SpacingFinder(FittedAtom[][] frames)
 
         // The peak at zero is the cloud itself. One at a whole number is the pixel grid, to which an imperfect fit is
         // drawn.
-        int beyondCloud = Array.FindIndex(scores, score => score.Contrast < LeastContrast / 3);
+        int beyondCloud = Array.FindIndex(scores, score => score.Contrast < LeastContrast);
         bool OnPixelGrid(Score score) =>
             Math.Abs(score.PerPx - Math.Round(score.PerPx)) < stepPerPx && score.Contrast < 0.7;
         Score[] peaks =
@@ -146,12 +155,7 @@ internal sealed class SpacingFinder(FittedAtom[][] frames)
         ];
         return peaks.Length > 0
             ? peaks
-            : throw new AtomSitesException(
-                "The distances between the atoms show no lattice. If there is one, the atoms are too few, too dim "
-                    + "or too crowded to place to a fifth of its spacing: record a few hundred frames with several "
-                    + "well separated atoms in each, or expose longer. Under stray light, add background frames. "
-                    + "If there is none, use the geometry free or spots, and for atoms in a plane square or triangular."
-            );
+            : throw new AtomSitesException($"The distances between the atoms show no lattice. {Remedy}");
     }
 
     private Score Choose(Score[] peaks, double? hintPx)

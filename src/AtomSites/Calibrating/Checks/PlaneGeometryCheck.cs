@@ -11,6 +11,7 @@ internal static class PlaneGeometryCheck
     /// <summary>Tweezers are mostly resolved by design: two Abbe radii apart, or more.</summary>
     public const double ResolvedInWidths = 3.8;
 
+    private const int FewStrays = 10;
     private const int MostFrames = 24;
     private const int MostPixels = 150_000;
     private const string Remedy =
@@ -25,16 +26,18 @@ internal static class PlaneGeometryCheck
             new StrayAtoms(calibration),
             SiteFinders.Create(calibration, new LocatorOptions())
         );
+        Decoded Decode(Frame frame)
+        {
+            Signal signal = extractor.Extract(frame);
+            Site[] atoms = Array.FindAll(finder.Examine(signal, null).Conclude(null).Sites, site =>
+                site.Occupied == true
+            );
+            return new Decoded(signal, atoms, strays.Count(signal, atoms));
+        }
+
         Decoded[] frames = sample.Map(
             sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 3, MostFrames)),
-            frame =>
-            {
-                Signal signal = extractor.Extract(frame);
-                Site[] atoms = Array.FindAll(finder.Examine(signal, null).Conclude(null).Sites, site =>
-                    site.Occupied == true
-                );
-                return new Decoded(signal, atoms, strays.Count(signal, atoms));
-            }
+            Decode
         );
         calibration = calibration with
         {
@@ -68,7 +71,15 @@ internal static class PlaneGeometryCheck
             );
         }
 
-        (int found, int missed) = (frames.Sum(frame => frame.Atoms.Length), frames.Sum(frame => frame.Strays));
+        // In a large frame the camera's own spikes pass for sharp atoms. A simulation of the calibration has as many.
+        (int found, double missed) = (frames.Sum(frame => frame.Atoms.Length), frames.Sum(frame => frame.Strays));
+        if (missed > FewStrays)
+        {
+            var simulator = new Simulator(calibration, new SimulationOptions { Threads = sample.Options.Threads });
+            double spikes = sample.Map([.. simulator.Frames(frames.Length)], Decode).Sum(frame => frame.Strays);
+            missed -= spikes + 3 * Math.Sqrt(2 * spikes);
+        }
+
         string finding = $"atoms lie outside the {calibration.Spots.Length} traps that were found. {Remedy}";
         (double Excess, double Noise, double Atoms)[] pairs =
         [
@@ -83,14 +94,14 @@ internal static class PlaneGeometryCheck
         double unexplained =
             excess > (0.5 + 4 * Math.Sqrt(2 / values)) * noise ? excess / (pairs.Sum(pair => pair.Atoms) + noise) : 0;
         (bool many, bool most) = (
-            unexplained > 0.12 || missed > 10 + 0.15 * found,
-            unexplained > 0.7 || missed > 10 + 0.7 * found
+            unexplained > 0.12 || missed > FewStrays + 0.15 * found,
+            unexplained > 0.7 || missed > FewStrays + 0.7 * found
         );
 
         // A site filter is there because atoms escape and wander, which has its own warning.
         bool wandering = calibration.SiteFilter is not null;
         return most && !wandering
-                ? throw new AtomSitesException($"{sample.Frames[0].File}: a large part of the {finding}")
+                ? throw sample.Refusal($"a large part of the {finding}")
             : (wandering ? most : many) ? calibration.WithWarning($"Many {finding}")
             : calibration;
     }

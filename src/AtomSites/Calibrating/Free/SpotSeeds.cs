@@ -68,12 +68,8 @@ internal sealed record SpotSeeds(double SigmaPx, Emitter[][] Spots)
     }
 
     /// <summary>The median contrast, with each blob weighted by the square of its own.</summary>
-    private static double DominantContrast(List<Blob> blobs)
-    {
-        double half = blobs.Sum(blob => blob.Contrast * blob.Contrast) / 2,
-            sum = 0;
-        return blobs.Select(blob => blob.Contrast).Order().First(contrast => (sum += contrast * contrast) >= half);
-    }
+    private static double DominantContrast(List<Blob> blobs) =>
+        Robust.WeightedMedian(blobs, blob => blob.Contrast, blob => blob.Contrast * blob.Contrast);
 
     /// <param name="faint">Lets a finer scale answer more: on a faint spot its noise alone does.</param>
     private static List<Blob> Blobs(Signal signal, SpotFilter[] filters, int finestLevel, bool faint)

@@ -51,14 +51,16 @@ internal static class LatticeBases
     /// <summary>
     /// Square and triangular lattices that have one of the strongest lines, or the double of an ordered state's, the
     /// best first. Their shape says where the second line must be, so a faint one will do; and none, if the
-    /// user gave that shape and the first is strong.
+    /// user gave that shape and the first is strong. The line at the very place is tried too, since one that the pixel
+    /// grid has folded back may outshine it.
     /// </summary>
     public static IEnumerable<ReciprocalBasis> Regular(SpectralLines spectrum, CalibrationOptions options) =>
         from line in spectrum.All.Take(10)
         from multiple in Enumerable.Range(1, 2)
         from degrees in (int[])[90, 60, 120]
         let first = multiple == 1 ? line : spectrum.Near(multiple * line.Frequency, spectrum.WidthPerPx / 2)
-        let second = spectrum.Near(first.Frequency.Turned(degrees), Irregularity * first.Frequency.Length)
+        from reachPerPx in (double[])[Irregularity * first.Frequency.Length, spectrum.WidthPerPx / 2]
+        let second = spectrum.Near(first.Frequency.Turned(degrees), reachPerPx)
         let basis = new ReciprocalBasis(first.Frequency, second.Frequency, Math.Min(first.Surprise, second.Surprise))
         let third = degrees == 90
             ? second
@@ -78,8 +80,11 @@ internal static class LatticeBases
         let finer = mix == parts
             ? Conventional(lattice.OriginPx, 1.0 / parts * lattice.APx, lattice.BPx)
             : Conventional(lattice.OriginPx, lattice.APx, 1.0 / parts * (mix * lattice.APx + lattice.BPx))
-        where Math.Abs(Math.Log(finer.APx.Length / finer.BPx.Length)) < 3 * Irregularity
+        where IsEquilateral(finer)
         select finer;
+
+    public static bool IsEquilateral(Lattice lattice) =>
+        Math.Abs(Math.Log(lattice.APx.Length / lattice.BPx.Length)) < 3 * Irregularity;
 
     /// <summary>The lattice at the top of both lines.</summary>
     /// <param name="strength">The power at any frequency.</param>

@@ -69,6 +69,7 @@ internal sealed class LatticeFinder(IReadOnlyList<Signal> signals, double coreSi
         [
             .. LatticeBases
                 .Regular(lines, options)
+                .Distinct()
                 .Take(8)
                 .Prepend(LatticeBases.Oblique(lines, options.SpacingPx))
                 .OfType<ReciprocalBasis>(),

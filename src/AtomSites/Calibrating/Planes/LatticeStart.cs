@@ -11,6 +11,7 @@ internal sealed class LatticeStart
     private const int MostProposals = 4;
     private const int MostFitted = 3;
     private const int BriefRounds = 3;
+    private const int MostLightSteps = 6;
 
     /// <summary>No method reads a lattice whose PSF is wider than about two spacings, in Abbe radii.</summary>
     private const double FinestInSigmas = 1.05;
@@ -33,7 +34,8 @@ internal sealed class LatticeStart
 
     /// <summary>
     /// Spare sites soak up what a rough model gets wrong, so twice as many must gain this much. One atom in a hundred
-    /// on them gains more.
+    /// on them gains more. Sites are counted by the shortest spacing: stripes are likelier an ordered state than a cell
+    /// that is twice as long as wide.
     /// </summary>
     private const double NatsPerAtomAndDoubling = 0.08;
 
@@ -88,7 +90,6 @@ internal sealed class LatticeStart
         {
             bool isNew =
                 lattice.SpacingPx > FinestInSigmas * sigmaPx
-                && Math.Max(lattice.APx.Length, lattice.BPx.Length) < sample.Region.Width + sample.Region.Height
                 && !tried.Exists(other => LatticeBases.Alike(other, lattice));
             tried.AddRange(isNew ? [lattice] : []);
             return isNew;
@@ -100,15 +101,23 @@ internal sealed class LatticeStart
             return null;
         }
 
+        proposals = WithoutGlints([.. Readable(proposals).OrderByDescending(proposal => proposal.LogEvidence)]);
+
         // The rare atoms between the filled sites of an ordered state are the very signal that a lab measures.
-        Proposal coarse = proposals.MaxBy(proposal => proposal.LogEvidence)!;
+        // Stripes may lose to a wrong lattice that has sites for those atoms, so they are always filled in.
+        Proposal[] coarse =
+        [
+            .. proposals
+                .OrderByDescending(proposal => proposal.LogEvidence)
+                .Where((proposal, rank) => rank == 0 || !LatticeBases.IsEquilateral(proposal.Fit.Model.Lattice!)),
+        ];
         proposals.AddRange(
-            LatticeBases
-                .Finer(coarse.Fit.Model.Lattice!)
-                .Where(IsNew)
-                .Select(lattice => Judged(coarse.Fit with { Model = coarse.Fit.Model with { Lattice = lattice } }))
+            from proposal in coarse
+            from finer in LatticeBases.Finer(proposal.Fit.Model.Lattice!).Where(IsNew)
+            select Judged(proposal.Fit with { Model = proposal.Fit.Model with { Lattice = finer } })
         );
 
+        proposals = Readable(proposals);
         Proposal lead = proposals.MaxBy(proposal => proposal.LogEvidence)!;
         Proposal[] rivals =
         [
@@ -123,16 +132,8 @@ internal sealed class LatticeStart
         // Sites that are dense enough explain any cloud. A true lattice does better than itself turned askew.
         Lattice found = best.Fit.Model.Lattice!,
             askew = new(found.OriginPx, found.APx.Turned(AskewDegrees), found.BPx.Turned(AskewDegrees));
-        PlacedFrame[] placed =
-        [
-            .. frames.Zip(sharpened, (frame, sharp) => new PlacedFrame(frame, sharp.PhasePx(askew))),
-        ];
-        LeadNatsPerAtom =
-            (
-                best.LogEvidence
-                - Judged(new PlaneFit(best.Fit.Model with { Lattice = askew }, placed)).LogEvidence
-                - ChanceNats
-            ) / (best.Atoms + 1);
+        Proposal wrong = Judged(new PlaneFit(best.Fit.Model with { Lattice = askew }, Placed(askew)));
+        LeadNatsPerAtom = (best.LogEvidence - wrong.LogEvidence - ChanceNats) / (best.Atoms + 1);
         return LeadNatsPerAtom > LeastLeadNatsPerAtom ? best.Fit : null;
     }
 
@@ -144,10 +145,7 @@ internal sealed class LatticeStart
     {
         double[] lights = [.. sharpened.Take(4).SelectMany(frame => frame.SiteLights(lattice))];
         double light = lights.Sum(each => each * each) / (lights.Sum() + 1e-9) / (1 + rough.Optics.HaloFraction) + 1e-9;
-        PlacedFrame[] placed =
-        [
-            .. frames.Zip(sharpened, (frame, sharp) => new PlacedFrame(frame, sharp.PhasePx(lattice))),
-        ];
+        PlacedFrame[] placed = Placed(lattice);
         Proposal With(double photoelectrons) =>
             Judged(
                 new PlaneFit(
@@ -167,7 +165,8 @@ internal sealed class LatticeStart
         {
             for (
                 int step = 1;
-                step <= 4
+                step <= MostLightSteps
+                    && (factor > 1 || best.IsReadable)
                     && With(light * Math.Pow(factor, step)) is var next
                     && next.LogEvidence > best.LogEvidence + 0.1 * best.Atoms;
                 step++
@@ -179,6 +178,31 @@ internal sealed class LatticeStart
 
         return best;
     }
+
+    /// <summary>
+    /// Faint atoms on sites too dense to read are a model of any smooth light. It can beat the true lattice while that
+    /// is rough, and could only end in a refusal.
+    /// </summary>
+    private static List<Proposal> Readable(List<Proposal> proposals) =>
+        proposals.FindAll(proposal => proposal.IsReadable) is [_, ..] readable ? readable : proposals;
+
+    /// <summary>
+    /// All with the background that the first one finds, or a dense lattice would win by filling a glint.
+    /// </summary>
+    private List<Proposal> WithoutGlints(List<Proposal> proposals)
+    {
+        PixelMap background = Glints.Removed(sample, proposals[0].Fit).Model.BackgroundElectrons;
+        Proposal Relit(Proposal proposal) =>
+            Judged(proposal.Fit with { Model = proposal.Fit.Model with { BackgroundElectrons = background } });
+        return background != rough.BackgroundElectrons
+            && Relit(proposals[0]) is var first
+            && first.LogEvidence > proposals[0].LogEvidence
+            ? [first, .. proposals.Skip(1).Select(Relit)]
+            : proposals;
+    }
+
+    private PlacedFrame[] Placed(Lattice lattice) =>
+        [.. frames.Zip(sharpened, (frame, sharp) => new PlacedFrame(frame, sharp.PhasePx(lattice)))];
 
     private Proposal BrieflyFitted(Proposal proposal)
     {
@@ -204,67 +228,25 @@ internal sealed class LatticeStart
             HazeElectrons = proposal.Fit.Model.HazeElectrons,
             SiteNoiseFactor = 1,
             Uncertainties = errors,
-            Camera = fit.Model.Camera with { RowNoiseElectrons = 0 },
+            Camera = sample.WithRowNoise(fit.Model.Camera, 0),
         };
         return Judged(new PlaneFit(model, [.. fit.Frames, .. proposal.Fit.Frames.Skip(count)]));
     }
 
-    /// <summary>All proposals are judged on the same few frames, by the density of their counts.</summary>
+    /// <summary>All proposals are judged on the same few frames.</summary>
     private Proposal Judged(PlaneFit fit)
     {
-        Calibration model = fit.Model;
-        var decoder = new PlaneDecoder(
-            model with
-            {
-                Atoms = model.Atoms with { FrameSpread = 0.05 },
-            },
-            new LocatorOptions(),
-            rough: true
-        );
         int count = Math.Min(Math.Max(ComparedPixels / sample.Region.PixelCount, 2), sharpened.Length);
-        Signal[] own = (
-            sample with
-            {
-                Camera = model.Camera,
-                BackgroundElectrons = model.BackgroundElectrons,
-            }
-        ).RoughSignals(frames[..count]);
-        double logGain =
-            own.Sum(signal => signal.FloorVariance.Count(float.IsFinite))
-            * Math.Log(model.Camera.GainCountsPerElectron);
-        (double Evidence, double Brightness, double Atoms)[] solved = sample.Map(
-            [.. Enumerable.Range(0, count)],
-            frame =>
-                decoder.Decode(
-                    own[frame],
-                    fit.Frames[frame].PhasePx,
-                    field =>
-                        (
-                            FieldStatistics.LogEvidence(field) + OrderEvidence.LogGain(field),
-                            (double)field.Brightness,
-                            FieldStatistics.Of(field).Atoms
-                        ),
-                    trustHint: true
-                )
-        );
-        model = model with
+        FrameEvidence evidence = new PlaneEvidence(sample).Of(fit.Model, fit.Frames[..count]);
+        AtomModel atoms = fit.Model.Atoms;
+        Calibration model = fit.Model with
         {
-            Atoms = model.Atoms with
-            {
-                Photoelectrons = model.Atoms.Photoelectrons * solved.Average(frame => frame.Brightness),
-            },
+            Atoms = atoms with { Photoelectrons = atoms.Photoelectrons * evidence.Brightness },
         };
-        double atoms = solved.Sum(frame => frame.Atoms),
-            forSites = NatsPerAtomAndDoubling * (usualAtoms ??= atoms) * -Math.Log2(model.Lattice!.CellPx);
-        return new Proposal(
-            fit with
-            {
-                Model = model,
-            },
-            solved.Sum(frame => frame.Evidence) - logGain - forSites,
-            atoms
-        );
+        double seen = evidence.Fit.Atoms,
+            forSites = NatsPerAtomAndDoubling * (usualAtoms ??= seen) * -2 * Math.Log2(model.Lattice!.SpacingPx);
+        return new Proposal(fit with { Model = model }, evidence.Nats - forSites, seen, evidence.Fit.IsReadable);
     }
 
-    private sealed record Proposal(PlaneFit Fit, double LogEvidence, double Atoms);
+    private sealed record Proposal(PlaneFit Fit, double LogEvidence, double Atoms, bool IsReadable);
 }

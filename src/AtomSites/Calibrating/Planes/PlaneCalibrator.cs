@@ -71,7 +71,10 @@ internal static class PlaneCalibrator
 
         // A few traps need many frames, however large these are.
         int early = Math.Max(EarlyPixels / sample.Region.PixelCount, 1000 / model.Spots.Length);
-        return new PlaneFit(Settled(sample, new PlaneFit(model, Thinned(frames, early))).Model, frames);
+        PlaneFit start = Glints.Removed(sample, new PlaneFit(model, Thinned(frames, early)));
+        PlaneFit fit = Settled(sample, start);
+        fit = TrapPairs.Revised(sample, fit, rival => Settled(sample, new PlaneFit(rival, start.Frames)));
+        return new PlaneFit(fit.Model, frames);
     }
 
     private static PlaneFit StartLattice(CalibrationSample sample)
@@ -100,13 +103,14 @@ internal static class PlaneCalibrator
         PointPx? PhasePx(Frame frame) =>
             Array.Find(fit.Frames, known => (known.Frame.File, known.Frame.Index) == (frame.File, frame.Index)).PhasePx;
         bool named = sample.Frames.DistinctBy(frame => (frame.File, frame.Index)).Count() == sample.Frames.Count;
-        return new PlaneFit(
+        var whole = new PlaneFit(
             model,
             [
                 .. Unplaced(sample, MostPixels)
                     .Select(frame => frame with { PhasePx = named ? PhasePx(frame.Frame) : null }),
             ]
         );
+        return cloud == sample ? whole : Glints.Removed(sample, whole);
     }
 
     private static PlacedFrame[] Unplaced(CalibrationSample sample, int mostPixels) =>
@@ -120,10 +124,12 @@ internal static class PlaneCalibrator
         sample.Options.Progress?.Report("measuring the PSF");
         for (int round = 0; round < MostEarlyRounds; round++)
         {
+            PlaneFit start = fit;
             Calibration before = fit.Model;
 
             // The PSF or the background would take up a trap that has not been found yet.
-            fit = Improved(sample, fit, early: true, holdShapes: round == 0 && sample.Geometry == Geometry.Spots);
+            fit = Improved(sample, start, early: true, holdShapes: round == 0 && sample.Geometry == Geometry.Spots);
+            fit = round is 0 or 2 && fit.MayBeOutOfPhase ? Improved(sample, start.Rephased(sample), early: true) : fit;
             fit = round % 3 == 1 && sample.Options.Psf is null ? fit.Regridded() : fit;
             fit = round is 0 or 2 ? TrapCensus.Revised(sample, fit) : fit;
             RefuseWrongLattice(sample, fit.Model, mostNoiseFactor: round < 4 ? double.PositiveInfinity : 2.5);
@@ -169,10 +175,10 @@ internal static class PlaneCalibrator
     private static Calibration Finished(CalibrationSample sample, Calibration model, PlaneRound last)
     {
         FieldStatistics fit = last.Fit;
-        if (fit.Doubt > 0.4 * fit.Atoms || model.Atoms.LossProbability > 0.45)
+        if (!fit.IsReadable || model.Atoms.LossProbability > 0.45)
         {
-            throw new AtomSitesException(
-                $"{sample.Frames[0].File}: the light does not separate into empty and occupied sites. "
+            throw sample.Refusal(
+                "the light does not separate into empty and occupied sites. "
                     + "Check the focus and the geometry, and record a thinner cloud or a longer exposure."
             );
         }

@@ -23,11 +23,34 @@ internal sealed record PlaneFit(Calibration Model, PlacedFrame[] Frames)
             ModelRefinement.Step(Model, round.Decoded, sample.Options, holdShapes),
             tight: early
         );
-        model = GainRefinement.AtMost(
-            model,
-            sample.Camera.GainCountsPerElectron + 3 * (sample.Uncertainties.GainCountsPerElectron ?? 0)
-        );
+        model = GainRefinement.AtMostThatOf(sample, model);
         return new PlaneFit(model, round.Phases()) { Round = round };
+    }
+
+    /// <summary>
+    /// Beyond the cut-off a frame can settle between the true sites. The scatter that it adds would then excuse it.
+    /// </summary>
+    public bool MayBeOutOfPhase =>
+        Round is { Degenerate: true } && Model.SiteNoiseFactor > PlaneDecoder.SuspectNoiseFactor;
+
+    /// <summary>With each frame at its phase or at one between the sites, whichever is likeliest.</summary>
+    public PlaneFit Rephased(CalibrationSample sample)
+    {
+        var evidence = new PlaneEvidence(sample);
+        FrameEvidence[][] tries =
+        [
+            .. from step in Model.Lattice!.Interstices().Prepend(default)
+            select evidence.OfEach(
+                Model with { SiteNoiseFactor = 1 },
+                Array.ConvertAll(Frames, frame => frame with { PhasePx = (frame.PhasePx ?? default) + step })
+            ),
+        ];
+        PlacedFrame AtLikeliest(PlacedFrame frame, int k) =>
+            new(frame.Frame, tries.MaxBy(each => each[k].Nats)![k].PhasePx);
+        return this with
+        {
+            Frames = [.. Frames.Select(AtLikeliest)],
+        };
     }
 
     /// <summary>The same images, with the PSF centred and on the grid that suits its present width.</summary>

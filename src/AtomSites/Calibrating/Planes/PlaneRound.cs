@@ -11,15 +11,17 @@ internal sealed class PlaneRound
 
     private const double MostHazeInPeaks = 0.06;
 
+    private readonly CalibrationSample sample;
     private readonly Calibration model;
 
     public PlaneRound(CalibrationSample sample, Calibration model, PlacedFrame[] frames)
     {
+        this.sample = sample;
         this.model = model;
-        var (extractor, decoder) = (
-            new SignalExtractor(model),
-            new PlaneDecoder(new PlaneModel(model, flatPrior: false) { OwnFillings = true }, allSites: false)
-        );
+        var extractor = new SignalExtractor(model);
+        var plane = new PlaneModel(model, flatPrior: false) { OwnFillings = true };
+        var decoder = new PlaneDecoder(plane, allSites: false);
+        Degenerate = plane.Degenerate;
         All = sample.Map(frames, frame =>
         {
             Signal signal = extractor.Extract(
@@ -48,6 +50,7 @@ internal sealed class PlaneRound
         Good = Array.FindAll(All, frame =>
             frame.NoiseFactor <= 2 * usualNoise
             && (frame.Fit.Doubt - 1) / (frame.Fit.Atoms + 1) <= 2 * usualDoubt + 0.1
+            && frame.Decoded.Posterior.Stop != SolverStop.Diverged
             && !frame.Decoded.Signal.Flags.HasFlag(QualityFlags.Unreadable)
         );
         Good = Good.Length > 0 ? Good : All;
@@ -56,6 +59,9 @@ internal sealed class PlaneRound
 
     /// <summary>The calibration that they were decoded with.</summary>
     public Calibration Model => model;
+
+    /// <inheritdoc cref="PlaneModel.Degenerate"/>
+    public bool Degenerate { get; }
 
     public Solved[] All { get; }
 
@@ -95,6 +101,10 @@ internal sealed class PlaneRound
         {
             Atoms = atoms with
             {
+                // Beyond the cut-off the spread and the noise factor each make up for the other's last error.
+                RelativeSpread = Degenerate
+                    ? Math.Round((atoms.RelativeSpread + model.Atoms.RelativeSpread) / 2, 3)
+                    : atoms.RelativeSpread,
                 FrameSpread =
                     filled.Length >= 3 ? Robust.Sigma([.. filled.Select(frame => Math.Log(frame.Brightness))]) : 0.05,
             },
@@ -102,13 +112,10 @@ internal sealed class PlaneRound
                 ExcessSigma([.. Good.SelectMany(frame => frame.Background.Nodes)], 0.3),
                 mostElectrons
             ),
-            Camera = calibration.Camera with
-            {
-                RowNoiseElectrons = Math.Min(
-                    rowNoise,
-                    Math.Max(mostElectrons / 4, calibration.Camera.ReadNoiseElectrons)
-                ),
-            },
+            Camera = sample.WithRowNoise(
+                calibration.Camera,
+                Math.Min(rowNoise, Math.Max(mostElectrons / 4, calibration.Camera.ReadNoiseElectrons))
+            ),
             SiteNoiseFactor = noise < 1.1 ? 1 : Math.Min(noise, 100),
             TypicalReducedChi2 = Robust.Median(Good.Select(frame => frame.Decoded.Posterior.ReducedChi2 ?? 1)),
         };

@@ -5,6 +5,11 @@ internal static class BackgroundRefinement
 {
     private const double MostlyFilled = 0.85;
 
+    /// <summary>Even light of this share of an atom's peak passes for a fifth of an atom.</summary>
+    private const double TippingPeaks = 0.1;
+
+    private const double SureSigmas = 5;
+
     /// <summary>
     /// Under a lattice the map is smooth: structure as fine as an atom would be atoms that are always there.
     /// </summary>
@@ -50,7 +55,35 @@ internal static class BackgroundRefinement
             calibration.Axis is not null ? AlongChain(calibration, image, noiseVariance)
             : calibration.Lattice is null ? AroundSpots(calibration, image, noiseVariance)
             : SmoothMap.Fit(image, stamper.Width, noiseVariance, calibration.Optics.Psf.ReachXPx / 3);
+        map = calibration.Spots.Length > 0 ? map : WithGlints(calibration, map, image, noiseVariance);
         return calibration.Axis is { Vertical: true } ? map with { Columns = map.Rows, Rows = map.Columns } : map;
+    }
+
+    /// <summary>The smooth map, and the light that it misses wherever that could tip a site.</summary>
+    private static PixelMap WithGlints(Calibration calibration, PixelMap smooth, float[] image, double noiseVariance)
+    {
+        (int width, int height) = (calibration.SignalWidth, calibration.SignalHeight);
+        Psf psf = calibration.Optics.Psf;
+        double sigmaPx = Math.Max(psf.CoreSigmaPx, 0.6),
+            peakElectrons = calibration.Atoms.Photoelectrons * psf.Values.Max() / calibration.LinesSummed,
+            noise = Math.Sqrt(noiseVariance * Blur.VariancePassed(sigmaPx, height)),
+            least = Math.Max(TippingPeaks * peakElectrons, SureSigmas * noise);
+        float[] floor = smooth.ToPixels(width, height),
+            missed = [.. image.Zip(floor, (light, under) => light - under)],
+            matters = Array.ConvertAll(Blur.Average(missed, width, sigmaPx), light => light > least ? 1f : 0);
+        if (!matters.Contains(1))
+        {
+            return smooth;
+        }
+
+        // The dark ring that smoothing leaves around a patch belongs to it.
+        float[] near = Blur.Gaussian(matters, width, 4 * sigmaPx),
+            fine = Blur.Twiced(missed, width, sigmaPx);
+        return SmoothMap.Sample(
+            [.. floor.Select((under, k) => under + Math.Min(100 * near[k], 1) * fine[k])],
+            width,
+            Math.Clamp((int)sigmaPx, 1, smooth.Values.Length > 1 ? smooth.StepPx : int.MaxValue)
+        );
     }
 
     /// <summary>What was measured beside the chain stays, and only a smooth correction is added to it.</summary>

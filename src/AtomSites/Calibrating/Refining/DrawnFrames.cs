@@ -21,11 +21,6 @@ internal sealed record DrawnFrame(DrawnAtom[] Atoms, float[] Data, float[] Weigh
 /// <summary>Decoded frames made ready for fitting the model to them.</summary>
 internal sealed class DrawnFrames
 {
-    /// <summary>
-    /// Sums over frames are split this many ways, whatever the number of threads, so that they round alike.
-    /// </summary>
-    private const int Shares = 4;
-
     private const double MarginPx = 1;
 
     private readonly int? threads;
@@ -42,14 +37,26 @@ internal sealed class DrawnFrames
         // In a dense cloud, a frame that is brighter than the others would pass for a denser lattice.
         double Brightness(DecodedFrame frame) =>
             calibration.Lattice is { IsChain: false } ? frame.Posterior.FrameStateFit?.AdoptedBrightening ?? 1 : 1;
+        SiteStates states = SiteStates.Of(calibration);
+        double FaintLight(Posterior posterior, int site) =>
+            calibration.Spots.Length > 0
+                ? states.LightIfEmpty(posterior.LogLikelihoods.Skip(site * states.Count).Take(states.Count))
+                : 0;
         double usualBrightness = frames.Select(Brightness).DefaultIfEmpty(1).Average();
+
+        // A baseline that moves would swamp the halo, which also lifts a whole frame.
+        static double Level(DecodedFrame frame) =>
+            frame.Posterior.FrameStateFit is { LevelIsOffset: true } fit ? fit.LevelElectrons : 0;
+        double usualLevel = frames.Select(Level).DefaultIfEmpty().Average();
         Frames = Parallelism.Map([.. frames.Index()], threads, numbered =>
         {
             (DecodedFrame frame, Random random) = (numbered.Item, new Random(numbered.Index));
             DrawnAtom[] atoms =
             [
                 .. frame
-                    .Posterior.Sites.Select(site => Atom(calibration, site, resolved ? random : null))
+                    .Posterior.Sites.Select(
+                        (site, k) => Atom(calibration, site, resolved ? random : null, FaintLight(frame.Posterior, k))
+                    )
                     .Where(atom => atom.Amount > 0.01)
                     .Select(atom => atom.Brighter(Brightness(frame) / usualBrightness)),
             ];
@@ -83,7 +90,9 @@ internal sealed class DrawnFrames
                 }
             }
 
-            return new DrawnFrame(atoms, Stamper.Canvas(signal.Electrons), weight, haloLight);
+            float[] data = Stamper.Canvas(signal.Electrons);
+            TensorPrimitives.Subtract(data, (float)(Level(frame) - usualLevel), data);
+            return new DrawnFrame(atoms, data, weight, haloLight);
         });
     }
 
@@ -122,29 +131,26 @@ internal sealed class DrawnFrames
 
     /// <summary>Applies a function to each of a few fixed shares of some frames, in parallel.</summary>
     public T[] InShares<T>(DrawnFrame[] frames, Func<IEnumerable<DrawnFrame>, T> function) =>
-        Parallelism.Map([.. Enumerable.Range(0, Shares)], threads, share =>
-            function(frames.Where((_, index) => index % Shares == share))
-        );
+        Parallelism.InShares(frames, threads, function);
 
-    private static DrawnAtom Atom(Calibration calibration, Site site, Random? random)
+    /// <param name="faintLight">What it shows if it is empty. Left out, that would pass for background.</param>
+    private static DrawnAtom Atom(Calibration calibration, Site site, Random? random, double faintLight)
     {
         // Drawing doubtful sites by lot keeps the fit unbiased. Where sites are not resolved their doubts are tied, and
         // the best pattern serves.
-        double chance =
-            (random is not null && site.Probability is { } p ? random.NextDouble() < p : site.Occupied == true) ? 1 : 0;
+        bool there = random is not null && site.Probability is { } p ? random.NextDouble() < p : site.Occupied == true;
 
         // In the plane a lost atom is often not told from a dim one, and leaving it out would bias the rest.
         bool partial = calibration.Axis is not null && (site.Flags & (QualityFlags.Lost | QualityFlags.Hopped)) != 0;
         double light = partial
             ? Math.Max(site.Photoelectrons, 0) / calibration.Atoms.Photoelectrons
-            : (calibration.Atoms.Illumination?.At(site.PositionPx) ?? 1)
-                * (calibration.Spots.Length > 0 ? calibration.Spots[site.Index!.Value.I].RelativeBrightness : 1);
+            : calibration.RelativeLight(site.Index, site.PositionPx);
         return new DrawnAtom(
             site.Index ?? default,
             site.PositionPx,
             calibration.Optics.PatchAt(site.PositionPx),
-            (float)(chance * light),
-            !partial
+            (float)((there ? 1 : faintLight) * light),
+            there && !partial
         );
     }
 }

@@ -31,6 +31,9 @@ internal readonly record struct GainRefinement(double Excess, double Information
         float background = CameraModel.Multiplies(calibration.Camera.Kind)
             ? (float)calibration.BackgroundElectrons.Mean() * (calibration.Axis?.Profile.Length ?? 1)
             : 0;
+
+        // The weights count the offset of a row as noise, which a difference along it does not see.
+        float ofRows = 70 * (float)Math.Pow(calibration.Camera.RowNoiseElectrons, 2);
         float[] weight = frame.Weight;
         for (
             int k = stamper.Origin + 2;
@@ -44,6 +47,7 @@ internal readonly record struct GainRefinement(double Excess, double Information
                     residual[k - 2] - 4 * residual[k - 1] + 6 * residual[k] - 4 * residual[k + 1] + residual[k + 2];
                 float expected =
                     1 / weight[k - 2] + 16 / weight[k - 1] + 36 / weight[k] + 16 / weight[k + 1] + 1 / weight[k + 2];
+                expected -= ofRows;
                 float share =
                     shot * (16 * model[k - 1] + 38 * model[k] + 16 * model[k + 1] + 70 * background) / expected;
 
@@ -71,10 +75,12 @@ internal readonly record struct GainRefinement(double Excess, double Information
     /// <summary>
     /// Whatever a model gets wrong adds to its residuals, so they cannot prove a gain above the raw frames'.
     /// </summary>
-    public static Calibration AtMost(Calibration calibration, double gainCountsPerElectron) =>
-        gainCountsPerElectron / calibration.Camera.GainCountsPerElectron is < 1 and var factor
-            ? Rescaled(calibration, factor, LeastCorrection)
-            : calibration;
+    public static Calibration AtMostThatOf(CalibrationSample sample, Calibration calibration)
+    {
+        double most = sample.Camera.GainCountsPerElectron + 3 * (sample.Uncertainties.GainCountsPerElectron ?? 0),
+            factor = most / calibration.Camera.GainCountsPerElectron;
+        return factor < 1 ? Rescaled(calibration, factor, LeastCorrection) : calibration;
+    }
 
     /// <summary>The same counts in units of a photoelectron that gives this many times as many.</summary>
     private static Calibration Rescaled(Calibration calibration, double factor, double relativeError)

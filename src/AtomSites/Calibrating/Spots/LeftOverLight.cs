@@ -22,11 +22,22 @@ internal sealed class LeftOverLight
     public LeftOverLight(PlaneRound round, int? threads)
     {
         model = round.Model;
-        Stamper stamper = DrawnFrames.StamperFor(model);
+        sigmaPx = Math.Max(model.Optics.Psf.CoreSigmaPx, 0.6);
+        atomAnswer =
+            model.Atoms.Photoelectrons
+            * new SpotFilter(model.SignalWidth, model.SignalHeight, sigmaPx).AnswerTo(model.Optics.Psf);
+        (inMean, inBlinking) = new TrapMaps(Residuals(round, threads), threads).Maxima(sigmaPx, ProposedSigmas);
+    }
 
-        // The background may have taken up a trap that is always filled.
+    /// <summary>
+    /// The frames less their atoms, but with the background, which may have taken up a trap that is always filled.
+    /// </summary>
+    public static Signal[] Residuals(PlaneRound round, int? threads)
+    {
+        Calibration model = round.Model;
+        Stamper stamper = DrawnFrames.StamperFor(model);
         float[] background = model.BackgroundElectrons.ToPixels(model.SignalWidth, model.SignalHeight);
-        Signal[] residuals = Parallelism.Map(round.Decoded, threads, frame =>
+        return Parallelism.Map(round.Decoded, threads, frame =>
         {
             float[] canvas = stamper.Canvas(frame.Signal.Electrons),
                 left = new float[background.Length];
@@ -49,11 +60,6 @@ internal sealed class LeftOverLight
                 Electrons = left,
             };
         });
-        sigmaPx = Math.Max(model.Optics.Psf.CoreSigmaPx, 0.6);
-        atomAnswer =
-            model.Atoms.Photoelectrons
-            * new SpotFilter(stamper.Width, stamper.Height, sigmaPx).AnswerTo(model.Optics.Psf);
-        (inMean, inBlinking) = new TrapMaps(residuals, threads).Maxima(sigmaPx, ProposedSigmas);
     }
 
     /// <summary>The places that may hold a further trap.</summary>
@@ -66,22 +72,31 @@ internal sealed class LeftOverLight
                 .Concat(inBlinking)
                 .Select(peak => peak.Place),
         ];
-        var near = new PointGrid(found, 2 * sigmaPx);
-        return found.Where((place, k) => near.Within(place, 2 * sigmaPx).Min() == k);
+        return PointGrid.Thinned(found, 2 * sigmaPx);
     }
 
     /// <summary>The places away from the traps and the edge where whole atoms surely come and go.</summary>
     public PointPx[] MissedTraps()
     {
-        var traps = new PointGrid(Array.ConvertAll(model.Spots, spot => spot.PositionPx), 2 * sigmaPx);
-        return
-        [
-            .. from peak in inBlinking
+        IEnumerable<PointPx> sure =
+            from peak in inBlinking
             where peak.BlinkingSigmas > SureSigmas && Math.Sqrt(peak.Blinking) > TrapScatter * atomAnswer
-            where
-                PlaceFlags.DepthPx(peak.Place, model.SignalWidth, model.SignalHeight) > 2
-                && !traps.Within(peak.Place, 2 * sigmaPx).Any()
-            select peak.Place,
-        ];
+            select peak.Place;
+        return [.. Apart(sure, model, 2 * sigmaPx, depthPx: 2)];
+    }
+
+    /// <summary>The places that lie this deep inside the signal, and no closer than a distance to any trap.</summary>
+    public static IEnumerable<PointPx> Apart(
+        IEnumerable<PointPx> places,
+        Calibration model,
+        double distancePx,
+        double depthPx = 1
+    )
+    {
+        var traps = new PointGrid(Array.ConvertAll(model.Spots, spot => spot.PositionPx), distancePx);
+        return places.Where(place =>
+            PlaceFlags.DepthPx(place, model.SignalWidth, model.SignalHeight) > depthPx
+            && !traps.Within(place, distancePx).Any()
+        );
     }
 }

@@ -30,10 +30,16 @@ internal static class SpotCamera
                 : SpotFinder.Propose(new TrapMaps(counts, options.Threads), null, widestPx: small ? SmallPx : SharpPx);
         return CameraEstimator.Estimate(frames, kind, options, atomsStayPut: true, some =>
             spots is (var places, var sigmaPx) && (small || sigmaPx < SharpPx)
-                ? TrapTransfer.Measure(some, places, sigmaPx)
+                ? Lower(TrapTransfer.Measure(some, places, sigmaPx), small ? null : PhotonTransfer.Measure(some))
                 : null
         );
     }
+
+    /// <summary>Sharp spots can only raise the slope from differences, and close neighbours that from traps.</summary>
+    private static PhotonTransfer? Lower(PhotonTransfer? ofTraps, PhotonTransfer? ofDifferences) =>
+        ofDifferences?.SlopeCounts + 2 * ofDifferences?.SlopeErrorCounts < ofTraps?.SlopeCounts
+            ? ofDifferences
+            : ofTraps;
 
     private static Signal AsSignal(Frame frame)
     {

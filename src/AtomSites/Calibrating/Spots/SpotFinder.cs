@@ -11,26 +11,39 @@ internal static class SpotFinder
     /// <summary>A maximum fainter than this share of a typical trap is a diffraction ring or a reflection.</summary>
     private const double LeastRelativeLight = 0.12;
 
+    /// <summary>The faintest blinking that counts gives a width to about 25%. This is two such errors.</summary>
+    private const double WidthTolerance = 1.6;
+
     /// <summary>
     /// The traps and the width of their spots; null if nothing stands out under a filter of any width.
     /// </summary>
     /// <param name="sigmaPx">Their width, if it is known.</param>
     public static (PointPx[] Places, double SigmaPx)? Propose(TrapMaps maps, double? sigmaPx, double widestPx = 10)
     {
-        if ((sigmaPx ?? FinestWidthPx(maps, widestPx)) is not { } sigma)
+        if ((sigmaPx is { } known ? (known, null) : FinestWidthPx(maps, widestPx)) is not var (sigma, blinkingPx))
         {
             return null;
         }
 
         PointPx[] places = Places(maps, sigma);
-        sigma = sigmaPx ?? (places.Length > 0 ? maps.WidthPx(places, sigma) : sigma);
-        return places.Length > 0 ? (places, sigma) : null;
+        if (places.Length == 0)
+        {
+            return null;
+        }
+
+        return (places, sigmaPx ?? Trusted(maps.WidthPx(places, sigma), blinkingPx));
     }
+
+    /// <summary>
+    /// The mean frame gives the width best, unless stray light or the sensor's pattern takes it far from what blinks.
+    /// </summary>
+    private static double Trusted(double ofMeanPx, double? ofBlinkingPx) =>
+        ofBlinkingPx is { } other && Math.Abs(Math.Log(ofMeanPx / other)) > Math.Log(WidthTolerance) ? other : ofMeanPx;
 
     /// <summary>
     /// From the narrowest filter that shows anything: a wider one would take a whole array for one spot.
     /// </summary>
-    private static double? FinestWidthPx(TrapMaps maps, double widestPx)
+    private static (double SigmaPx, double? BlinkingPx)? FinestWidthPx(TrapMaps maps, double widestPx)
     {
         double? steady = null;
         for (
@@ -42,14 +55,17 @@ internal static class SpotFinder
             (TrapCandidate[] inMean, TrapCandidate[] inBlinking) = maps.Maxima(sigma, LeastSigmas + 1);
             if (inBlinking.Length > 0 && !(sigma > 2.5 * steady))
             {
-                return maps.WidthPx(Strong(inBlinking, peak => Math.Sqrt(peak.Blinking), 0.5), sigma);
+                PointPx[] strong = Strong(inBlinking, peak => Math.Sqrt(peak.Blinking), 0.5);
+                double ofMean = maps.WidthPx(strong, sigma),
+                    ofBlinking = maps.BlinkingWidthPx(strong, sigma);
+                return (Trusted(ofMean, ofBlinking), ofBlinking);
             }
 
             steady ??= inMean.Length > 0 ? maps.WidthPx(Strong(inMean, peak => peak.Mean, 0.5), sigma) : null;
             steady = steady < 0.5 && sigma < 1 ? null : steady;
         }
 
-        return steady;
+        return steady is { } width ? (width, null) : null;
     }
 
     private static PointPx[] Places(TrapMaps maps, double sigmaPx)
@@ -92,11 +108,8 @@ internal static class SpotFinder
     /// <summary>
     /// The light of the maximum that holds the middle of the squared light, however many faint ones there are.
     /// </summary>
-    private static double Typical(TrapCandidate[] peaks, Func<TrapCandidate, double> light)
-    {
-        double half = peaks.Sum(peak => Math.Pow(light(peak), 2)) / 2;
-        return peaks.Select(light).OrderDescending().FirstOrDefault(value => (half -= value * value) <= 0);
-    }
+    private static double Typical(TrapCandidate[] peaks, Func<TrapCandidate, double> light) =>
+        Robust.WeightedMedian(peaks, light, peak => Math.Pow(light(peak), 2));
 
     /// <summary>
     /// One atom's light, from the first two moments of the light at the traps: with filling f it has mean f B and,

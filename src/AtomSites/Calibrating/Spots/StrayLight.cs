@@ -34,9 +34,7 @@ internal static class StrayLight
                 .Select(signal => Blur.Gaussian(signal.Electrons, width, sigmaPx)),
         ];
         Array.ForEach(blurred, frame => TensorPrimitives.Divide<float>(frame, inside, frame));
-
-        // A Gaussian passes 1 / (4 pi sigma^2) of the variance of white noise.
-        double share = 1 / (4 * Math.PI * sigmaPx * sigmaPx),
+        double share = Blur.VariancePassed(sigmaPx, signals[0].Height),
             floorVariance = signals[0].MedianFloorVariance();
         var near = new PointGrid(traps, 3 * sigmaPx);
         float[] weights =

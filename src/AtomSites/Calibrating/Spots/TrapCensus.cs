@@ -29,14 +29,14 @@ internal static class TrapCensus
         double stray = StrayFilling(sample, fit);
         Spot[] sure = BorneOut(model, fit.Round!, stray, _ => anywhere);
         TrapGrid? grid = TrapGrid.Of(Places(sure));
-        PointPx[] onGrid = [.. Apart(grid?.Points() ?? [], model, 0.4 * grid?.SpacingPx ?? 1)];
+        PointPx[] onGrid = [.. LeftOverLight.Apart(grid?.Points() ?? [], model, 0.4 * grid?.SpacingPx ?? 1)];
         model = With(model, onGrid);
 
         // Until several traps have fixed the PSF, light close to one is more likely its own.
         double apartPx = (sure.Length < 5 ? 2 : ClosestInWidths) * sigmaPx;
         model = With(
             model,
-            Apart(new LeftOverLight(fit.Round!, sample.Options.Threads).Spots(), model, apartPx)
+            LeftOverLight.Apart(new LeftOverLight(fit.Round!, sample.Options.Threads).Spots(), model, apartPx)
         );
         double Least(PointPx place) =>
             grid?.Surrounds(place) == true ? 2
@@ -75,7 +75,7 @@ internal static class TrapCensus
         // Each lies off a trap by the golden angle more than the last, at one of four distances.
         PointPx[] around =
         [
-            .. Apart(
+            .. LeftOverLight.Apart(
                 Enumerable
                     .Range(0, 200)
                     .Select(k =>
@@ -86,8 +86,7 @@ internal static class TrapCensus
                 apartPx
             ),
         ];
-        var near = new PointGrid(around, apartPx);
-        PointPx[] controls = [.. around.Where((place, k) => near.Within(place, apartPx).Min() == k).Take(40)];
+        PointPx[] controls = [.. PointGrid.Thinned(around, apartPx).Take(40)];
         double faint = Math.Max(model.Atoms.PartialLight(Geometry.Spots).Stray / 2, 0);
         if (controls.Length < FewestControls)
         {
@@ -119,16 +118,6 @@ internal static class TrapCensus
             Spots = [.. model.Spots, .. more.Select(place => new Spot(place, 1, 0.1))],
         };
 
-    /// <summary>The places inside the signal that are no closer than a distance to any trap.</summary>
-    private static IEnumerable<PointPx> Apart(IEnumerable<PointPx> places, Calibration model, double distancePx)
-    {
-        var traps = new PointGrid(Places(model.Spots), distancePx);
-        return places.Where(place =>
-            PlaceFlags.DepthPx(place, model.SignalWidth, model.SignalHeight) > 1
-            && !traps.Within(place, distancePx).Any()
-        );
-    }
-
     /// <summary>
     /// The traps with more than the least evidence for their place, and with about an atom's light.
     /// </summary>
@@ -145,8 +134,7 @@ internal static class TrapCensus
                 .Where(trap => trap.Evidence > leastEvidence(trap.Spot.PositionPx))
                 .OrderByDescending(trap => trap.Evidence),
         ];
-        double half = traps.Sum(trap => trap.Evidence) / 2,
-            usual = traps.OrderBy(trap => trap.Light).FirstOrDefault(trap => (half -= trap.Evidence) <= 0).Light,
+        double usual = Robust.WeightedMedian(traps, trap => trap.Light, trap => trap.Evidence),
             closestPx = ClosestInWidths * model.Optics.Psf.CoreSigmaPx;
         Spot[] bright =
         [
@@ -154,8 +142,7 @@ internal static class TrapCensus
                 .Where(trap => trap.Light >= LeastLight(trap.Spot.Filling, model) * usual)
                 .Select(trap => trap.Spot),
         ];
-        var near = new PointGrid(Places(bright), closestPx);
-        return [.. bright.Where((spot, k) => near.Within(spot.PositionPx, closestPx).Min() == k)];
+        return PointGrid.Thinned(bright, spot => spot.PositionPx, closestPx);
     }
 
     /// <summary>

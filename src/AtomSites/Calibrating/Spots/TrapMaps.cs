@@ -27,13 +27,10 @@ internal readonly record struct TrapCandidate(
 /// </summary>
 internal sealed class TrapMaps
 {
-    /// <summary>
-    /// Sums over frames are split this many ways, whatever the number of threads, so that they round alike.
-    /// </summary>
-    private const int Shares = 4;
-
     /// <summary>At a maximum of the mean, this much blinking is more likely real than not.</summary>
     private const double SomeSigmas = 2.5;
+
+    private const int MostFramesForWidth = 500;
 
     private readonly IReadOnlyList<Signal> signals;
     private readonly int? threads;
@@ -111,23 +108,57 @@ internal sealed class TrapMaps
     }
 
     /// <summary>The width of the Gaussian that, over a constant, fits the mean frame around some places best.</summary>
-    public double WidthPx(PointPx[] places, double startPx)
+    public double WidthPx(PointPx[] places, double startPx) =>
+        WidthPx(places.Take(200), startPx, (pixels, _) => pixels.Select(pixel => (double)Mean[pixel]));
+
+    /// <summary>The same for the light that comes and goes there, which no steady stray light widens.</summary>
+    public double BlinkingWidthPx(PointPx[] places, double startPx) => WidthPx(places.Take(30), startPx, Covariances);
+
+    /// <summary>
+    /// Each pixel's covariance with the weighted sum of the others, which shares the spot's light but not its noise.
+    /// </summary>
+    private IEnumerable<double> Covariances(int[] pixels, double[] weights)
     {
-        double sigma = startPx;
+        var sums = new double[pixels.Length];
+        foreach (Signal signal in signals.Take(MostFramesForWidth))
+        {
+            double[] change = Array.ConvertAll(pixels, pixel => (double)signal.Electrons[pixel] - usual[pixel]);
+            double all = TensorPrimitives.Dot<double>(change, weights);
+            for (int k = 0; k < sums.Length; k++)
+            {
+                sums[k] += change[k] * (all - weights[k] * change[k]);
+            }
+        }
+
+        double energy = TensorPrimitives.SumOfSquares<double>(weights);
+        return sums.Zip(weights, (sum, weight) => sum / (energy - weight * weight));
+    }
+
+    /// <param name="light">In some pixels, given the Gaussian of the width so far in them.</param>
+    private double WidthPx(IEnumerable<PointPx> places, double sigma, Func<int[], double[], IEnumerable<double>> light)
+    {
+        static double Gaussian(double distancePx, double sigma) => Math.Exp(-Math.Pow(distancePx / sigma, 2) / 2);
         for (int round = 0; round < 6; round++)
         {
             Psf window = Psf.Sample(2 * sigma + 1, 2 * sigma + 1, 0.25, (_, _) => 1);
-            (double Squared, double Light)[] pixels =
-            [
-                .. from place in places.Take(200)
-                from pixel in ModelImage.Footprint(window, place, Width, Height)
-                let distance = (new PointPx(pixel.Pixel % Width, pixel.Pixel / Width) - place).Length
-                where distance < 2 * sigma + 1
-                select (distance * distance, (double)Mean[pixel.Pixel]),
-            ];
+            IEnumerable<(double DistancePx, double Light)> Around(PointPx place)
+            {
+                double Distance(int pixel) => (new PointPx(pixel % Width, pixel / Width) - place).Length;
+                int[] near =
+                [
+                    .. ModelImage
+                        .Footprint(window, place, Width, Height)
+                        .Select(lit => lit.Pixel)
+                        .Where(pixel => Distance(pixel) < 2 * sigma + 1),
+                ];
+                double[] weights = Array.ConvertAll(near, pixel => Gaussian(Distance(pixel), sigma));
+                return near.Select(Distance).Zip(light(near, weights));
+            }
+
+            (double DistancePx, double Light)[] pixels = [.. places.SelectMany(Around)];
             double Match(double trial) =>
                 Correlation.Pearson(
-                    pixels.Select(pixel => Math.Exp(-pixel.Squared / (2 * trial * trial))),
+                    pixels.Select(pixel => Gaussian(pixel.DistancePx, trial)),
                     pixels.Select(pixel => pixel.Light)
                 );
             sigma = Enumerable.Range(-8, 17).Select(step => Math.Max(sigma * Math.Pow(1.04, step), 0.4)).MaxBy(Match);
@@ -180,12 +211,12 @@ internal sealed class TrapMaps
     /// </param>
     private float[] Average(Func<float[], float[]> function, bool withoutLargest = false)
     {
-        (float[] Sum, float[] Largest)[] shares = Parallelism.Map([.. Enumerable.Range(0, Shares)], threads, share =>
+        (float[] Sum, float[] Largest)[] shares = Parallelism.InShares(signals, threads, share =>
         {
             float[] sum = new float[usual.Length],
                 largest = new float[usual.Length],
                 change = new float[usual.Length];
-            foreach (Signal signal in signals.Where((_, index) => index % Shares == share))
+            foreach (Signal signal in share)
             {
                 TensorPrimitives.Subtract<float>(signal.Electrons, usual, change);
                 float[] values = function(change);

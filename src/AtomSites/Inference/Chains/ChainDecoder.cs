@@ -8,7 +8,7 @@ namespace AtomSites;
 internal sealed class ChainDecoder(Calibration calibration, LocatorOptions options) : ISiteFinder
 {
     /// <summary>A frame whose pattern is this likely is searched only once.</summary>
-    private const double Sure = 0.99;
+    public const double Sure = 0.99;
 
     /// <summary>A cluster with more sites is rarely sure, so its first search is a narrow one.</summary>
     private const int LongCluster = 40;

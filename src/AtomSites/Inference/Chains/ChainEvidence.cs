@@ -196,12 +196,15 @@ internal sealed class ChainEvidence(
     {
         double place = atom.Place - model.Padding;
         bool hidden = place > 0 && place < signal.Width - 1 && ChainSites.IsHidden(signal, place, model.SigmaPx);
+
+        // Beyond the edge, one bright pixel passes for the wing of an atom.
+        bool unseen = PlaceFlags.DepthPx(new PointPx(place, 0), signal.Width, 1) < 0 && probability < ChainDecoder.Sure;
         return new Site
         {
             Index = new SiteIndex(atom.Site, 0),
             PositionPx = new PointPx(place, 0),
-            Occupied = hidden ? null : true,
-            Probability = hidden ? null : probability,
+            Occupied = hidden || unseen ? null : true,
+            Probability = hidden || unseen ? null : probability,
             Photoelectrons = photoelectrons * signal.State.Brightness,
             Flags = flags | ChainSites.FlagsAt(signal, place, model.SigmaPx) | (hidden ? QualityFlags.Masked : 0),
         };

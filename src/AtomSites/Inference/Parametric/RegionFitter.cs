@@ -63,6 +63,10 @@ internal sealed class RegionFitter(
                     float.IsFinite(signal.FloorVariance[x]) && !Array.Exists(ranges, range => range.Contains(x))
                 ),
         ];
+
+        // Pixels under stray light count less. None counts more for a background that is too low by chance.
+        double usualVariance = signal.MedianFloorVariance();
+        double Weight(int x) => 1 / Math.Max(signal.FloorVariance[x], usualVariance);
         var regions = new RegionFit[ranges.Length];
         double[][] regionImages = Array.ConvertAll(ranges, _ => new double[signal.Width]);
         var image = new double[signal.Width];
@@ -83,7 +87,7 @@ internal sealed class RegionFitter(
 
             if (pass < Passes - 1 && between.Length >= FewestBaselinePixels)
             {
-                baseline = between.Average(x => signal.Electrons[x] - image[x]);
+                baseline = between.Sum(x => Weight(x) * (signal.Electrons[x] - image[x])) / between.Sum(Weight);
             }
         }
 

@@ -49,8 +49,7 @@ internal sealed class ArrayAliases
 
         // Several steps reach the same place, which is measured once.
         PointPx[] reached = [.. steps.SelectMany(step => Unmatched(step).Select(trap => traps[trap] + step))];
-        var all = new PointGrid(reached, samePx);
-        beyond = [.. reached.Where((place, k) => all.Within(place, samePx).Min() == k)];
+        beyond = PointGrid.Thinned(reached, samePx);
         float usual = (float)Math.Clamp(calibration.Atoms.Filling, 0.05, 0.95);
         fillings =
         [

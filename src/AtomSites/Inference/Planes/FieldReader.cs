@@ -175,6 +175,7 @@ internal static class FieldReader
         )
         {
             AdoptedBrightening = field.Brightness / field.Pixels.State.Brightness,
+            LevelIsOffset = field.Pixels.Background.LevelIsOffset,
             PartlyLit = partlyLit,
         };
         if (field.Model.Layout.Lattice is not null)

@@ -8,11 +8,22 @@ internal static class FieldSolver
     /// </summary>
     private const double ShiftOverRelaxation = 1.5;
     private const int MostRounds = 40;
+
+    /// <summary>
+    /// No later change of the weights raises the misfit by this factor; only sweeps that run away do.
+    /// </summary>
+    private const double DivergedChi2 = 2;
     private const int MostNoiseRaises = 4;
     private const int HazeRounds = 4;
 
     /// <summary>Beyond these log-odds, a second look with the exact likelihood changes nothing that matters.</summary>
     private const float DoubtfulLogOdds = 5;
+
+    /// <summary>
+    /// Between two looks at the pixels the sites are coupled as under even weights. Very uneven ones can make the usual
+    /// sweeps unstable, but not one short one.
+    /// </summary>
+    private static readonly Pace Cautious = new(OverRelaxation: 0.5f, Sweeps: 1, Turns: 1);
 
     /// <summary>Sweeps at a fixed phase, enough to tell a good phase from a bad one.</summary>
     public static void Probe(SiteField field, PointPx phasePx)
@@ -20,26 +31,33 @@ internal static class FieldSolver
         field.Start(phasePx);
         for (int round = 0; round < (field.Model.Resolved ? 1 : 2); round++)
         {
-            Relax(field);
+            Relax(field, UsualPace(field));
             field.Measure();
         }
     }
 
     public static void Solve(SiteField field, PointPx phasePx)
     {
-        field.Start(phasePx);
-        if (field.Model is { Layout.Lattice: null, Calibration.HazeElectrons: > 0 })
+        Pace pace = UsualPace(field);
+        field.Stop = Settle(field, phasePx, pace);
+        if (field.Stop == SolverStop.Diverged)
         {
-            FindHaze(field);
+            field.Pixels.Reload();
+            field.Stop = Settle(field, phasePx, pace = Cautious);
         }
 
-        if (field.Model is { FaintSpots: true, Crosstalk.ShareIfAllInDoubt: < Corrections.ResolvedShare })
+        if (field.Stop == SolverStop.Diverged)
         {
-            ShareOutLight(field);
+            // One sweep from the start is a poor answer, which the tests of the fit reject, but a finite one.
+            field.Pixels.Reload();
+            field.Start(phasePx);
+            field.SweepAll(1);
+            field.Measure();
+            return;
         }
 
-        field.Stop = Settle(field);
-        if (field.Model.Degenerate)
+        bool repairs = field.Model is { Degenerate: true, AllowsRepair: true } && FieldStatistics.Of(field).IsReadable;
+        if (repairs)
         {
             field.Repair.Run();
             field.Propagate(field.InView);
@@ -51,13 +69,16 @@ internal static class FieldSolver
         for (int round = 0; round < MostNoiseRaises && FieldStatistics.RaiseNoise(field); round++)
         {
             field.Measure();
-            Relax(field);
+            Relax(field, pace);
             field.Measure();
             Finish(field);
         }
 
-        Correct(field);
+        Correct(field, repairs);
     }
+
+    /// <summary>Patterns beyond the optical cut-off relax slowly; overshooting hastens them.</summary>
+    private static Pace UsualPace(SiteField field) => field.Model.Resolved ? new Pace(1, 2, 1) : new Pace(1.8f, 4, 2);
 
     /// <summary>
     /// Fits the background with every spot's light left free. Sites that were decided first would take a bright haze
@@ -98,14 +119,35 @@ internal static class FieldSolver
         }
     }
 
-    private static SolverStop Settle(SiteField field)
+    private static SolverStop Settle(SiteField field, PointPx phasePx, Pace pace)
     {
-        var brightness = new BrightnessFit(field);
         PlaneModel model = field.Model;
+        field.Start(phasePx);
+        if (model is { Layout.Lattice: null, Calibration.HazeElectrons: > 0 })
+        {
+            FindHaze(field);
+        }
+
+        if (model is { FaintSpots: true, Crosstalk.ShareIfAllInDoubt: < Corrections.ResolvedShare })
+        {
+            ShareOutLight(field);
+        }
+
+        var brightness = new BrightnessFit(field);
+        double leastChi2 = double.PositiveInfinity;
         for (int round = 0; round < MostRounds; round++)
         {
-            int moved = Relax(field);
+            int moved = Relax(field, pace);
             field.Draw();
+            double chi2 = model.Layout.Lattice is null ? 0 : field.Pixels.Chi2();
+
+            // The first round still has the weights of the smoothed frame.
+            leastChi2 = round == 0 ? leastChi2 : Math.Min(leastChi2, chi2);
+            if (!(chi2 <= DivergedChi2 * leastChi2))
+            {
+                return SolverStop.Diverged;
+            }
+
             if (round % 4 == 0 && !model.FaintSpots)
             {
                 field.Pixels.Reweight();
@@ -129,8 +171,10 @@ internal static class FieldSolver
                 field.Measure();
             }
 
-            // Resolved sites have no neighbours to wait for.
-            bool sitesRest = model.Resolved || (round > 0 && moved <= 0.04 * field.InView.Length);
+            // Resolved sites have no neighbours to wait for. Faint spots must be read again on their own background.
+            bool sitesRest = model.Resolved
+                ? round > 0 || !(model.FaintSpots && backgroundChanged)
+                : round > 0 && moved <= 0.04 * field.InView.Length;
             if (sitesRest && shift.Length < Math.Max(2 * step.ShiftErrorPx, 0.02) && Math.Abs(brightening) < 0.03)
             {
                 return SolverStop.Converged;
@@ -141,7 +185,7 @@ internal static class FieldSolver
     }
 
     /// <summary>Updates all sites. Returns how many moved noticeably in the last full sweep.</summary>
-    private static int Relax(SiteField field)
+    private static int Relax(SiteField field, Pace pace)
     {
         if (field.Model.FaintSpots)
         {
@@ -153,8 +197,7 @@ internal static class FieldSolver
             return 0;
         }
 
-        // Patterns beyond the optical cut-off relax slowly; overshooting hastens them.
-        (float overRelaxation, int sweeps, int turns) = field.Model.Resolved ? (1, 2, 1) : (1.8f, 4, 2);
+        (float overRelaxation, int sweeps, int turns) = pace;
         int moved = 0;
         for (int turn = 0; turn < turns; turn++)
         {
@@ -197,7 +240,7 @@ internal static class FieldSolver
     /// <summary>
     /// The one stage that applies the <see cref="Corrections"/>. It changes the probabilities and nothing else.
     /// </summary>
-    private static void Correct(SiteField field)
+    private static void Correct(SiteField field, bool repaired)
     {
         PlaneModel model = field.Model;
         foreach (
@@ -217,9 +260,13 @@ internal static class FieldSolver
             }
         }
 
-        if (model.Degenerate)
+        if (repaired)
         {
             field.Repair.AddDoubt();
         }
     }
+
+    /// <param name="Sweeps">In each turn. All but the first take only the doubtful sites.</param>
+    /// <param name="Turns">Between two looks at the pixels.</param>
+    private readonly record struct Pace(float OverRelaxation, int Sweeps, int Turns);
 }

@@ -11,6 +11,11 @@ internal readonly record struct FieldStatistics(double Sites, double Atoms, doub
 {
     public double NoiseRatio => (Surprise + 1) / (Sites + 1);
 
+    /// <summary>
+    /// Whether the light separates into empty and occupied sites, with fewer errors than 2 in 5 atoms.
+    /// </summary>
+    public bool IsReadable => Doubt <= 0.4 * Atoms;
+
     public static FieldStatistics operator +(FieldStatistics a, FieldStatistics b) =>
         new(a.Sites + b.Sites, a.Atoms + b.Atoms, a.Lost + b.Lost, a.Doubt + b.Doubt, a.Surprise + b.Surprise);
 

@@ -78,9 +78,11 @@ internal sealed class FillingPrior(PlaneModel model)
         float mean = Math.Clamp((total + 0.5f) / (sites.Length + 1), least, 1 - least);
         if (model.FlatPrior || layout.Lattice is null)
         {
+            // Two further spots, half filled or as in the calibration, stand for what the others leave open.
+            float assumed = 2 * (model.OwnFillings ? (float)model.Calibration.Atoms.Filling : 0.5f);
             foreach (int site in sites)
             {
-                logOdds[site] = model.FlatPrior ? 0.5f : (total - occupancy[site] + 1) / (sites.Length + 1);
+                logOdds[site] = model.FlatPrior ? 0.5f : (total - occupancy[site] + assumed) / (sites.Length + 1);
             }
 
             ToLogOdds(logOdds, least);

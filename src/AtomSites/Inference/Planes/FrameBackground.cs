@@ -1,3 +1,4 @@
+using System.Numerics;
 using System.Numerics.Tensors;
 
 namespace AtomSites;
@@ -8,6 +9,9 @@ namespace AtomSites;
 /// </summary>
 internal sealed class FrameBackground(PlaneModel model)
 {
+    /// <summary>So many pixels tell light from offset wherever the difference matters to an atom's few dozen.</summary>
+    private const int SampledPixels = 2000;
+
     private readonly Stamper stamper = model.Stamper;
     private readonly int stepPx = model.Calibration.HazeStepPx;
     private readonly int columns = Nodes(model, model.Stamper.Width);
@@ -28,9 +32,13 @@ internal sealed class FrameBackground(PlaneModel model)
     /// <summary>The whole frame's background above the calibrated one, in electrons per pixel.</summary>
     public float Level { get; private set; }
 
+    /// <summary>Whether the camera's baseline moved by that level. Else it is light, which brings its noise.</summary>
+    public bool LevelIsOffset { get; private set; }
+
     public void Reset()
     {
         Level = 0;
+        LevelIsOffset = false;
         Array.Clear(haze);
         Array.Clear(rowOffsets);
     }
@@ -54,53 +62,21 @@ internal sealed class FrameBackground(PlaneModel model)
                 ? level
                 : 0;
         Level += level;
-        if (hazeVariance > 0)
-        {
-            SumNodes(fit);
-            for (int node = 0; node < haze.Length; node++)
-            {
-                change[node] =
-                    (gradient[node] - level * information[node] - haze[node] / hazeVariance)
-                    / (information[node] + 1 / hazeVariance);
-                haze[node] += change[node];
-            }
-
-            Span<float> smoothLight = fit.SmoothLight.AsSpan(stamper.Origin);
-            CoarseGrid.AddInterpolated(
-                change,
-                columns,
-                stepPx,
-                smoothLight,
-                stamper.Stride,
-                stamper.Width,
-                stamper.Height
-            );
-            TensorPrimitives.Negate(change, change);
-            CoarseGrid.AddInterpolated(
-                change,
-                columns,
-                stepPx,
-                fit.Data.AsSpan(stamper.Origin),
-                stamper.Stride,
-                stamper.Width,
-                stamper.Height
-            );
-            CoarseGrid.AddInterpolated(
-                change,
-                columns,
-                stepPx,
-                fit.Residual.AsSpan(stamper.Origin),
-                stamper.Stride,
-                stamper.Width,
-                stamper.Height
-            );
-        }
-
         if (level != 0)
         {
             TensorPrimitives.Subtract(fit.Data, level, fit.Data);
             TensorPrimitives.Subtract(fit.Residual, level, fit.Residual);
-            TensorPrimitives.Add(fit.SmoothLight, level, fit.SmoothLight);
+            if (Level == level)
+            {
+                LevelIsOffset = model.CountsPhotons && LogLikelihood(fit, 0) > LogLikelihood(fit, level);
+            }
+
+            TensorPrimitives.Add(fit.SmoothLight, LevelIsOffset ? 0 : level, fit.SmoothLight);
+        }
+
+        if (hazeVariance > 0)
+        {
+            FitHaze(fit);
         }
 
         return level != 0 || hazeVariance > 0 || rowVariance > 0;
@@ -138,11 +114,74 @@ internal sealed class FrameBackground(PlaneModel model)
     private static float[] PerNode(PlaneModel model) =>
         new float[Nodes(model, model.Stamper.Width) * Nodes(model, model.Stamper.Height)];
 
+    /// <summary>The exact log-likelihood of a sample of the pixels, if so much of their level is light.</summary>
+    private float LogLikelihood(PixelFit fit, float lightElectrons)
+    {
+        Vector<float> sum = default,
+            more = new(lightElectrons + (float)fit.State.BackgroundElectrons);
+        int lanes = Vector<float>.Count;
+        for (int y = 0; y < stamper.Height; y += fit.UsablePixels / SampledPixels + 1)
+        {
+            for (int at = stamper.Origin + y * stamper.Stride, end = at + stamper.Width; at < end; at += lanes)
+            {
+                Vector<float> reading =
+                    new Vector<float>(fit.Data, at)
+                    + new Vector<float>(fit.SmoothLight, at)
+                    + new Vector<float>(model.BackgroundCanvas, at)
+                    + more;
+                Vector<int> used = Vector.GreaterThan(new Vector<float>(fit.Weight, at), Vector<float>.Zero);
+                sum +=
+                    model.Likelihood.Log(model.Likelihood.Rows(reading), reading - new Vector<float>(fit.Residual, at))
+                    & Vector.AsVectorSingle(used);
+            }
+        }
+
+        return Vector.Sum(sum);
+    }
+
     private (float Gradient, float Information) SumRow(PixelFit fit, int y) =>
         (
             TensorPrimitives.Dot<float>(stamper.Row(fit.Weight, y), stamper.Row(fit.Residual, y)),
             TensorPrimitives.Sum<float>(stamper.Row(fit.Weight, y))
         );
+
+    /// <summary>
+    /// Each node proposes a step from its nearest pixels alone. Under uneven weights these overshoot together, so the
+    /// length of the whole step comes from the pixels.
+    /// </summary>
+    private void FitHaze(PixelFit fit)
+    {
+        SumNodes(fit);
+        for (int node = 0; node < haze.Length; node++)
+        {
+            change[node] = (gradient[node] - haze[node] / hazeVariance) / (information[node] + 1 / hazeVariance);
+        }
+
+        using Scratch canvases = new(2 * stamper.Length);
+        Span<float> light = canvases.Part(0, 2),
+            weighted = canvases.Part(1, 2);
+        CoarseGrid.AddInterpolated(
+            change,
+            columns,
+            stepPx,
+            light[stamper.Origin..],
+            stamper.Stride,
+            stamper.Width,
+            stamper.Height
+        );
+        TensorPrimitives.Multiply(light, fit.Weight, weighted);
+        float slope =
+                TensorPrimitives.Dot<float>(weighted, fit.Residual)
+                - TensorPrimitives.Dot<float>(change, haze) / hazeVariance,
+            curvature =
+                TensorPrimitives.Dot<float>(weighted, light)
+                + TensorPrimitives.SumOfSquares<float>(change) / hazeVariance,
+            share = slope / (curvature + 1e-20f);
+        TensorPrimitives.MultiplyAdd(change, share, haze, haze);
+        TensorPrimitives.MultiplyAdd(light, share, fit.SmoothLight, fit.SmoothLight);
+        TensorPrimitives.MultiplyAdd(light, -share, fit.Data, fit.Data);
+        TensorPrimitives.MultiplyAdd(light, -share, fit.Residual, fit.Residual);
+    }
 
     private void FitRows(PixelFit fit)
     {

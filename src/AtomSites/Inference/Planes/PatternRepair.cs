@@ -21,6 +21,9 @@ internal sealed class PatternRepair(SiteField field)
     private const int UnsettledReach = 3;
     private const int GroupReach = 2;
 
+    /// <summary>Once every site has several alternatives, further and dearer ones add nothing to its doubt.</summary>
+    private const int MostCandidatesPerSite = 3;
+
     private const int MostPasses = 8;
     private const int MostFlips = 40;
 
@@ -200,10 +203,11 @@ internal sealed class PatternRepair(SiteField field)
     /// </summary>
     private void TakeBest()
     {
+        int most = MostCandidatesPerSite * Math.Max(unsettled.Count, MostFlips);
         Array.Clear(marked);
         unsettled.Clear();
         candidates.Sort();
-        for (int k = 0; k < candidates.Count; k++)
+        for (int k = 0; k < Math.Min(candidates.Count, most); k++)
         {
             ReadOnlySpan<int> flips = candidates[k];
             float cost = FlipSets.Touches(flips, marked) ? float.PositiveInfinity : scorer.Cost(flips);

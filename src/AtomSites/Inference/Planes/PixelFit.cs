@@ -21,6 +21,7 @@ internal sealed class PixelFit(PlaneModel model)
     private readonly LatticeTraces? traces = model.Layout.Lattice is null
         ? null
         : new(model.Stamper.Width, model.Stamper.Height, model.Layout.CoreSigmaPx);
+    private Signal? loaded;
     private float shotVariance;
     private float relativeVariance;
 
@@ -48,8 +49,12 @@ internal sealed class PixelFit(PlaneModel model)
 
     public FrameBackground Background => background;
 
+    /// <summary>Undoes whatever has been fitted to the frame.</summary>
+    public void Reload() => Load(loaded!);
+
     public void Load(Signal signal)
     {
+        loaded = signal;
         (shotVariance, relativeVariance) = (signal.ShotVariance, signal.RelativeVariance);
         State = signal.State;
         Array.Clear(Data);

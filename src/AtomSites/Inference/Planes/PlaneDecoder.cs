@@ -7,6 +7,9 @@ namespace AtomSites;
 /// </summary>
 internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinder
 {
+    /// <summary>A third more scatter than calibrated may come from a wrong phase.</summary>
+    public const double SuspectNoiseFactor = 1.3;
+
     /// <summary>
     /// What another placement must gain: the pattern jumps by a site in about one frame of a thousand.
     /// </summary>
@@ -79,21 +82,18 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
 
         // Beyond the cut-off, atoms on the sites between the true ones fit nearly as well, and can mislead the search.
         PointPx phase = field.PhasePx;
-        return new[] { lattice.Step(0.5, 0), lattice.Step(0, 0.5), lattice.Step(0.5, 0.5) }.Aggregate(
-            field,
-            (best, step) => Rival(best, phase + step)
-        );
+        return lattice.Interstices().Aggregate(field, (best, step) => Rival(best, phase + step));
     }
 
     /// <summary>
-    /// A third more scatter than calibrated may come from a wrong phase, and so may a tenth of the atoms in doubt.
-    /// Beyond the cut-off a wrong phase leaves less doubt than that.
+    /// A wrong phase also leaves a tenth of the atoms in doubt, or less beyond the cut-off. This only says when to
+    /// look: the evidence chooses.
     /// </summary>
     private bool MayBeOutOfPhase(SiteField field)
     {
         FieldStatistics fit = FieldStatistics.Of(field);
         return fit.Doubt >= (model.Degenerate ? 0.03 : 0.1) * fit.Atoms + 1
-            || field.NoiseFactor >= 1.3 * model.Calibration.SiteNoiseFactor;
+            || field.NoiseFactor >= SuspectNoiseFactor * model.Calibration.SiteNoiseFactor;
     }
 
     /// <summary>A phase does not say which of a cell's sites are the vacant ones, so each choice is tried.</summary>

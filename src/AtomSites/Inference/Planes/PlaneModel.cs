@@ -34,7 +34,11 @@ internal sealed class PlaneModel(Calibration calibration, bool flatPrior, bool r
 
     public TrapLayout Layout { get; } = new(calibration);
 
-    public SiteStates States { get; init; } = SiteStates.Of(calibration);
+    public SiteStates States
+    {
+        get => field ??= SiteStates.Of(OwnFillings || FlatPrior ? Calibration : UnderRunPrior(Calibration));
+        init;
+    }
 
     public Corrections Corrections { get; init; } = Corrections.Fitted;
 
@@ -60,6 +64,9 @@ internal sealed class PlaneModel(Calibration calibration, bool flatPrior, bool r
 
     /// <summary>Whether whole patterns on a lattice can look alike.</summary>
     public bool Degenerate => !Resolved && Layout.Lattice is not null;
+
+    /// <summary>Whether such patterns are searched. That is slow under a flat prior, or at a wrong phase.</summary>
+    public bool AllowsRepair { get; init; } = true;
 
     /// <summary>
     /// Between faint spots the pixels are so dark that a Gaussian cannot even tell which sites are in doubt.
@@ -104,4 +111,21 @@ internal sealed class PlaneModel(Calibration calibration, bool flatPrior, bool r
     /// <summary>Whether the <see cref="Likelihood"/> reaches an atom's brightest pixel in this state.</summary>
     public bool Tabulates(FrameState state) =>
         brightestElectrons * state.Brightness + state.BackgroundElectrons < 4 * brightestElectrons;
+
+    /// <summary>
+    /// A run's prior for a few spots lies nearer to a half than their filling does. Faint sites are a share of the
+    /// empty ones, so that share is lowered to keep their odds against whole atoms as they were calibrated.
+    /// </summary>
+    private static Calibration UnderRunPrior(Calibration calibration)
+    {
+        static double Odds(double chance) => chance / (1 - chance);
+        int spots = calibration.Spots.Length;
+        double filling = Math.Min(calibration.Atoms.Filling, 0.99),
+            prior = (filling * (spots - 1) + 1) / (spots + 1),
+            factor = spots > 0 && filling > prior ? Odds(prior) / Odds(filling) : 1;
+        return calibration with
+        {
+            Atoms = calibration.Atoms with { FaintProbability = factor * calibration.Atoms.FaintProbability },
+        };
+    }
 }

@@ -12,6 +12,9 @@ internal sealed class StringSearch(TrapLayout layout, FlipScorer scorer, FlipSet
     /// <summary>How far the rough cost may exceed the exact one.</summary>
     private const float RoughNats = 3;
 
+    /// <summary>Where the frame can be read a hop leads to a few strings. Where it cannot, to thousands.</summary>
+    private const int MostStringsPerHop = 30;
+
     private const int LongestString = 16;
     private const int LooseEnd = 4;
     private const int Unknown = -1;
@@ -31,6 +34,7 @@ internal sealed class StringSearch(TrapLayout layout, FlipScorer scorer, FlipSet
     /// <summary>A site in the string has the current mark, and one on the frontier has one less.</summary>
     private readonly long[] marks = new long[layout.Count];
     private long mark;
+    private int stringsLeft;
 
     /// <summary>Replaces the candidates by those that grow from these sites.</summary>
     public void Run(ReadOnlySpan<int> seeds)
@@ -49,6 +53,7 @@ internal sealed class StringSearch(TrapLayout layout, FlipScorer scorer, FlipSet
                     target = Next(site, way);
                 float hop = alone + Added(target, 1);
                 Put(1, target);
+                stringsLeft = MostStringsPerHop;
                 Grow(2, hop, PatternRepair.DoubtNats + scorer.TypicalHop(site, steps[way]));
             }
         }
@@ -57,7 +62,7 @@ internal sealed class StringSearch(TrapLayout layout, FlipScorer scorer, FlipSet
     /// <summary>Follows the two cheapest further hops next to a string, while its cost stays below a barrier.</summary>
     private void Grow(int length, float cost, float barrier)
     {
-        if (cost > barrier || !seen.Add(FlipSets.Key(flips.AsSpan(0, length))))
+        if (cost > barrier || stringsLeft-- <= 0 || !seen.Add(FlipSets.Key(flips.AsSpan(0, length))))
         {
             return;
         }

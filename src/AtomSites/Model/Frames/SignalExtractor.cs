@@ -16,11 +16,9 @@ internal sealed class SignalExtractor(Calibration calibration)
 
     /// <summary>A chain's band, by the whole lines that it has moved across.</summary>
     private readonly ConcurrentDictionary<int, BandSum> bands = [];
+    private readonly ConcurrentDictionary<int, BesideBand> besideBands = [];
 
     private TransverseProfile Profile => field ??= new TransverseProfile(calibration, converter.FloorVariance);
-
-    private BesideBand Beside =>
-        field ??= new BesideBand(calibration.Axis!, region.Width, region.Height, converter.FloorVariance);
 
     /// <summary>The frame as the methods see it in the calibrated state.</summary>
     public Signal Extract(Frame frame) => Extract(frame, default(FrameState));
@@ -31,11 +29,9 @@ internal sealed class SignalExtractor(Calibration calibration)
         Signal signal = Convert(frame);
         if (calibration.Axis is { } axis)
         {
-            BandSum band = bands.GetOrAdd((int)Math.Round(state.ShiftPx.Y), lines => new BandSum(
-                axis with
-                {
-                    CentrePx = axis.CentrePx + lines,
-                },
+            int moved = (int)Math.Round(state.ShiftPx.Y);
+            BandSum band = bands.GetOrAdd(moved, lines => new BandSum(
+                MovedAxis(lines),
                 region.Width,
                 region.Height,
                 converter.FloorVariance
@@ -44,7 +40,13 @@ internal sealed class SignalExtractor(Calibration calibration)
             signal = band.Sum(image) with { AcrossPx = Profile.ShiftPx(image.Electrons) };
             if (calibration.HazeElectrons > 0)
             {
-                float[] haze = Beside.Mean(image.Electrons, calibration.ChainHazeSigmaPx);
+                BesideBand beside = besideBands.GetOrAdd(moved, lines => new BesideBand(
+                    MovedAxis(lines),
+                    region.Width,
+                    region.Height,
+                    converter.FloorVariance
+                ));
+                float[] haze = beside.Mean(image.Electrons, calibration.ChainHazeSigmaPx);
                 TensorPrimitives.MultiplyAdd(haze, -axis.Profile.Length, signal.Electrons, signal.Electrons);
             }
 
@@ -108,6 +110,8 @@ internal sealed class SignalExtractor(Calibration calibration)
             Damage = [.. signal.Damage.Where(hit => hit.Cause != QualityFlags.Masked)],
         };
     }
+
+    private ChainAxis MovedAxis(int lines) => calibration.Axis! with { CentrePx = calibration.Axis.CentrePx + lines };
 
     private Signal Convert(Frame frame)
     {

@@ -75,6 +75,17 @@ internal sealed record Lattice(PointPx OriginPx, PointPx APx, PointPx BPx)
                 ),
         ];
 
+    /// <summary>
+    /// In the plane: the steps to the places between the sites. These are the middles of the bonds, and those of the
+    /// square or of the two triangles.
+    /// </summary>
+    public PointPx[] Interstices()
+    {
+        PointPx[] halves = [Step(0.5, 0), Step(0, 0.5), Step(0.5, 0.5)];
+        PointPx toTriangle = Step(1 / 3.0, Math.Sign(APx.Dot(BPx)) / 3.0);
+        return NeighbourSteps().Length == 6 ? [.. halves, toTriangle, -1 * toTriangle] : halves;
+    }
+
     /// <summary>Whether a trap stands at these indices.</summary>
     public bool Holds(SiteIndex site) => MissingTraps?.Contains(site) != true;
 

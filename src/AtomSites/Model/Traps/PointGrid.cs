@@ -10,6 +10,15 @@ internal sealed class PointGrid(PointPx[] points, double reachPx)
         .Range(0, points.Length)
         .ToLookup(k => Square(points[k], reachPx));
 
+    /// <summary>The items that have no earlier one closer than a distance.</summary>
+    public static T[] Thinned<T>(T[] items, Func<T, PointPx> placeOf, double distancePx)
+    {
+        var grid = new PointGrid([.. items.Select(placeOf)], distancePx);
+        return [.. items.Where((item, k) => grid.Within(placeOf(item), distancePx).Min() == k)];
+    }
+
+    public static PointPx[] Thinned(PointPx[] places, double distancePx) => Thinned(places, place => place, distancePx);
+
     /// <summary>The numbers of the points that are closer than a distance.</summary>
     public IEnumerable<int> Within(PointPx place, double distancePx)
     {
