@@ -74,7 +74,7 @@ internal sealed record AmplitudeEvidence(float Weight, Vector256<float> Logs, fl
             atoms = atoms with
             {
                 RelativeSpread = Math.Round(Spreads[spread], 3),
-                FaintProbability = Math.Clamp(PartlyLit(held: false, all - occupied), LeastShare, tight ? 0.02 : 0.5),
+                FaintProbability = Math.Clamp(PartlyLit(held: false, Math.Max(all - occupied, occupied)), LeastShare, tight ? 0.02 : 0.5),
                 LossProbability = Math.Clamp(PartlyLit(held: true, occupied), LeastShare, tight ? 0.03 : 0.5),
             };
         }

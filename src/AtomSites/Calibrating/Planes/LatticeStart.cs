@@ -219,7 +219,7 @@ internal sealed class LatticeStart
         );
         for (int round = 0; round < BriefRounds; round++)
         {
-            fit = fit.Improved(sample, early: true) ?? fit;
+            fit = fit.Improved(sample, round == 0 ? FitStage.First : FitStage.Early) ?? fit;
         }
 
         // What a fit blames on haze and noise would excuse a wrong lattice.

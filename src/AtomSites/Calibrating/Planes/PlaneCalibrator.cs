@@ -27,7 +27,7 @@ internal static class PlaneCalibrator
         for (int round = 0; round < MostLateRounds; round++)
         {
             Calibration before = fit.Model;
-            fit = Improved(sample, fit, early: false);
+            fit = Improved(sample, fit, FitStage.Late);
             fit = counting ? TrapCensus.Revised(sample, fit) : fit;
             counting = round < MostLateRounds - 3 && fit.Model.Spots.Length != before.Spots.Length;
             if (
@@ -126,10 +126,13 @@ internal static class PlaneCalibrator
         {
             PlaneFit start = fit;
             Calibration before = fit.Model;
+            FitStage stage = round == 0 ? FitStage.First : FitStage.Early;
+            fit = Improved(sample, start, stage);
+            if (round is 0 or 2 && start.Rephased(sample, fit.Round!) is { } rephased)
+            {
+                fit = Improved(sample, rephased, stage);
+            }
 
-            // The PSF or the background would take up a trap that has not been found yet.
-            fit = Improved(sample, start, early: true, holdShapes: round == 0 && sample.Geometry == Geometry.Spots);
-            fit = round is 0 or 2 && fit.MayBeOutOfPhase ? Improved(sample, start.Rephased(sample), early: true) : fit;
             fit = round % 3 == 1 && sample.Options.Psf is null ? fit.Regridded() : fit;
             fit = round is 0 or 2 ? TrapCensus.Revised(sample, fit) : fit;
             RefuseWrongLattice(sample, fit.Model, mostNoiseFactor: round < 4 ? double.PositiveInfinity : 2.5);
@@ -146,8 +149,8 @@ internal static class PlaneCalibrator
         return fit;
     }
 
-    private static PlaneFit Improved(CalibrationSample sample, PlaneFit fit, bool early, bool holdShapes = false) =>
-        fit.Improved(sample, early, holdShapes)
+    private static PlaneFit Improved(CalibrationSample sample, PlaneFit fit, FitStage stage) =>
+        fit.Improved(sample, stage)
         ?? throw sample.Refusal(
             "too few atoms were found to calibrate on. Record frames with at least a few hundred atoms in all. "
                 + "If the cloud is dense and its atoms run together, add frames of a thin one."

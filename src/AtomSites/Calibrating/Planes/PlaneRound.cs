@@ -14,14 +14,20 @@ internal sealed class PlaneRound
     private readonly CalibrationSample sample;
     private readonly Calibration model;
 
-    public PlaneRound(CalibrationSample sample, Calibration model, PlacedFrame[] frames)
+    /// <param name="guessed">
+    /// The errors of a guessed model would pass for noise. Beyond the cut-off that blurs the pattern, from which the
+    /// model could then not be mended, so the noise is kept at the camera's.
+    /// </param>
+    public PlaneRound(CalibrationSample sample, Calibration model, PlacedFrame[] frames, bool guessed = false)
     {
         this.sample = sample;
         this.model = model;
         var extractor = new SignalExtractor(model);
         var plane = new PlaneModel(model, flatPrior: false) { OwnFillings = true };
-        var decoder = new PlaneDecoder(plane, allSites: false);
         Degenerate = plane.Degenerate;
+        bool rough = guessed && Degenerate;
+        plane = rough ? new PlaneModel(model with { SiteNoiseFactor = 1 }, flatPrior: false, rough) : plane;
+        var decoder = new PlaneDecoder(plane, allSites: false);
         All = sample.Map(frames, frame =>
         {
             Signal signal = extractor.Extract(
@@ -45,10 +51,11 @@ internal sealed class PlaneRound
         });
 
         // A frame that fits far worse than most was decoded at a wrong phase, or shows something else.
-        double usualNoise = Robust.Median(All.Select(frame => frame.NoiseFactor)),
+        double Noise(Solved frame) => rough ? frame.Fit.NoiseRatio : frame.NoiseFactor;
+        double usualNoise = Robust.Median(All.Select(Noise)),
             usualDoubt = Robust.Median(All.Select(frame => frame.Fit.Doubt / (frame.Fit.Atoms + 1)));
         Good = Array.FindAll(All, frame =>
-            frame.NoiseFactor <= 2 * usualNoise
+            Noise(frame) <= 2 * usualNoise
             && (frame.Fit.Doubt - 1) / (frame.Fit.Atoms + 1) <= 2 * usualDoubt + 0.1
             && frame.Decoded.Posterior.Stop != SolverStop.Diverged
             && !frame.Decoded.Signal.Flags.HasFlag(QualityFlags.Unreadable)

@@ -35,6 +35,14 @@ internal sealed class SpectralLines
             Math.Min(3 * widthBins, size / 16.0)
         );
         ratios = [.. power.Zip(around, (value, mean) => mean > 0 ? value / mean : 1)];
+
+        // Errors of the transfer function near its cut-off make a whole ring stand out, which no lattice does.
+        foreach (int[] ring in Rings(spectrum))
+        {
+            float usual = Math.Max((float)Robust.Median(ring.Select(bin => (double)ratios[bin])), 1);
+            Array.ForEach(ring, bin => ratios[bin] /= usual);
+        }
+
         int[] upperHalf =
         [
             .. from bin in Enumerable.Range(size * size / 2, size * size / 2 - 2 * size)
@@ -87,6 +95,11 @@ internal sealed class SpectralLines
             line.Surprise
         ) ?? new SpectralLine(frequency, 0);
     }
+
+    private static IEnumerable<int[]> Rings(PowerSpectrum spectrum) =>
+        from bin in Enumerable.Range(0, spectrum.Power.Length)
+        group bin by (int)(spectrum.Frequency(bin).Length * spectrum.Size * spectrum.SamplePx) into ring
+        select ring.ToArray();
 
     private SpectralLine At(int bin) =>
         new(spectrum.Frequency(bin), ratios[bin] > 1 ? spectra * (ratios[bin] - 1 - Math.Log(ratios[bin])) : 0);

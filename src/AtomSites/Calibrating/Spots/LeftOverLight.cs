@@ -14,6 +14,7 @@ internal sealed class LeftOverLight
     private const double TrapScatter = 0.3;
 
     private readonly Calibration model;
+    private readonly TrapMaps maps;
     private readonly double sigmaPx;
     private readonly double atomAnswer;
     private readonly TrapCandidate[] inMean;
@@ -26,7 +27,8 @@ internal sealed class LeftOverLight
         atomAnswer =
             model.Atoms.Photoelectrons
             * new SpotFilter(model.SignalWidth, model.SignalHeight, sigmaPx).AnswerTo(model.Optics.Psf);
-        (inMean, inBlinking) = new TrapMaps(Residuals(round, threads), threads).Maxima(sigmaPx, ProposedSigmas);
+        maps = new TrapMaps(Residuals(round, threads), threads);
+        (inMean, inBlinking) = maps.Maxima(sigmaPx, ProposedSigmas);
     }
 
     /// <summary>
@@ -71,6 +73,7 @@ internal sealed class LeftOverLight
                 .Where(peak => peak.Lit > 0.4 * atomAnswer && !peak.OnARidge)
                 .Concat(inBlinking)
                 .Select(peak => peak.Place),
+            .. maps.Flashes(sigmaPx, atomAnswer),
         ];
         return PointGrid.Thinned(found, 2 * sigmaPx);
     }

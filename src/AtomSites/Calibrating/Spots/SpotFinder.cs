@@ -11,6 +11,9 @@ internal static class SpotFinder
     /// <summary>A maximum fainter than this share of a typical trap is a diffraction ring or a reflection.</summary>
     private const double LeastRelativeLight = 0.12;
 
+    /// <summary>A filter that is off by half this step loses a few percent of a spot's significance.</summary>
+    private const double WidthStep = 1.45;
+
     /// <summary>The faintest blinking that counts gives a width to about 25%. This is two such errors.</summary>
     private const double WidthTolerance = 1.6;
 
@@ -25,7 +28,14 @@ internal static class SpotFinder
             return null;
         }
 
+        // The width of a few faint atoms is so rough that they may not stand out under it.
         PointPx[] places = Places(maps, sigma);
+        for (int step = 0; step < 2 && places.Length == 0 && sigmaPx is null; step++)
+        {
+            places = Places(maps, sigma *= WidthStep);
+            blinkingPx = sigma;
+        }
+
         if (places.Length == 0)
         {
             return null;
@@ -49,7 +59,7 @@ internal static class SpotFinder
         for (
             double sigma = 0.6;
             sigma < Math.Max(1, Math.Min(maps.Width, maps.Height) / 5.0) && sigma < widestPx;
-            sigma *= 1.45
+            sigma *= WidthStep
         )
         {
             (TrapCandidate[] inMean, TrapCandidate[] inBlinking) = maps.Maxima(sigma, LeastSigmas + 1);

@@ -31,6 +31,10 @@ internal sealed class TrapMaps
     private const double SomeSigmas = 2.5;
 
     private const int MostFramesForWidth = 500;
+    private const float RareFilling = 0.05f;
+
+    /// <summary>A register's spike or a stray atom passes for an atom in about one frame of some thousands.</summary>
+    private const float MostNatsPerFlash = 8;
 
     private readonly IReadOnlyList<Signal> signals;
     private readonly int? threads;
@@ -105,6 +109,35 @@ internal sealed class TrapMaps
                     .Where(peak => peak.BlinkingSigmas > leastSigmas && peak.MeanSigmas > -2),
             ]
         );
+    }
+
+    /// <summary>
+    /// The places where a known atom shows now and then. A few such frames say more than the variance of all, which the
+    /// atoms' own shot noise and any haze dilute.
+    /// </summary>
+    /// <param name="atomAnswer">The filter's answer to an atom.</param>
+    public IEnumerable<PointPx> Flashes(double sigmaPx, double atomAnswer)
+    {
+        var filter = new SpotFilter(Width, Height, sigmaPx);
+        float atom = (float)atomAnswer,
+            perAnswer = atom / (float)Robust.Quantile(filter.Variance(variance), 0.5);
+
+        // The log-likelihood ratio of a rarely filled trap: ln(1 - f + f exp(A (answer - A / 2) / noise)).
+        float[] Nats(float[] change)
+        {
+            float[] nats = filter.Apply(change, out _);
+            TensorPrimitives.Subtract(nats, atom / 2, nats);
+            TensorPrimitives.Multiply(nats, perAnswer, nats);
+            TensorPrimitives.Clamp(nats, -30, MostNatsPerFlash, nats);
+            TensorPrimitives.Exp<float>(nats, nats);
+            TensorPrimitives.Multiply(nats, RareFilling, nats);
+            TensorPrimitives.Add(nats, 1 - RareFilling, nats);
+            TensorPrimitives.Log<float>(nats, nats);
+            return nats;
+        }
+
+        float[] map = Average(Nats);
+        return filter.Peaks(map, MostNatsPerFlash / signals.Count).Select(pixel => Top(map, pixel));
     }
 
     /// <summary>The width of the Gaussian that, over a constant, fits the mean frame around some places best.</summary>
