@@ -62,10 +62,15 @@ internal static class FreeCalibrator
             start is not null && Enough(start) is var some
                 ? BlindPsf.Fit(sample, signals[..some.Spots.Length], some)
                 : null;
-        BlindPsf fit = From(seeds)
-            ?? From(Seeds(WideLevel))
-            ?? throw NothingThere(sample, "The only bright spots are as sharp as hot pixels");
-        return WithFittedPsf(sample, fit, signals[0]);
+        BlindPsf? fit = From(seeds);
+        if (fit is null || (fit.Census.IsSheet && seeds.SigmaPx < 1))
+        {
+            fit = From(Seeds(WideLevel)) ?? fit;
+        }
+
+        return fit is null
+            ? throw NothingThere(sample, "The only bright spots are as sharp as hot pixels")
+            : WithFittedPsf(sample, fit, signals[0]);
     }
 
     /// <summary>A model to find emitters with, while the spread of their light is not known.</summary>

@@ -37,11 +37,6 @@ internal sealed class DrawnFrames
         // In a dense cloud, a frame that is brighter than the others would pass for a denser lattice.
         double Brightness(DecodedFrame frame) =>
             calibration.Lattice is { IsChain: false } ? frame.Posterior.FrameStateFit?.AdoptedBrightening ?? 1 : 1;
-        SiteStates states = SiteStates.Of(calibration);
-        double FaintLight(Posterior posterior, int site) =>
-            calibration.Spots.Length > 0
-                ? states.LightIfEmpty(posterior.LogLikelihoods.Skip(site * states.Count).Take(states.Count))
-                : 0;
         double usualBrightness = frames.Select(Brightness).DefaultIfEmpty(1).Average();
 
         // A baseline that moves would swamp the halo, which also lifts a whole frame.
@@ -54,9 +49,7 @@ internal sealed class DrawnFrames
             DrawnAtom[] atoms =
             [
                 .. frame
-                    .Posterior.Sites.Select(
-                        (site, k) => Atom(calibration, site, resolved ? random : null, FaintLight(frame.Posterior, k))
-                    )
+                    .Posterior.Sites.Select(site => Atom(calibration, site, resolved ? random : null))
                     .Where(atom => atom.Amount > 0.01)
                     .Select(atom => atom.Brighter(Brightness(frame) / usualBrightness)),
             ];
@@ -133,8 +126,7 @@ internal sealed class DrawnFrames
     public T[] InShares<T>(DrawnFrame[] frames, Func<IEnumerable<DrawnFrame>, T> function) =>
         Parallelism.InShares(frames, threads, function);
 
-    /// <param name="faintLight">What it shows if it is empty. Left out, that would pass for background.</param>
-    private static DrawnAtom Atom(Calibration calibration, Site site, Random? random, double faintLight)
+    private static DrawnAtom Atom(Calibration calibration, Site site, Random? random)
     {
         // Drawing doubtful sites by lot keeps the fit unbiased. Where sites are not resolved their doubts are tied, and
         // the best pattern serves.
@@ -149,8 +141,8 @@ internal sealed class DrawnFrames
             site.Index ?? default,
             site.PositionPx,
             calibration.Optics.PatchAt(site.PositionPx),
-            (float)((there ? 1 : faintLight) * light),
-            there && !partial
+            there ? (float)light : 0,
+            !partial
         );
     }
 }

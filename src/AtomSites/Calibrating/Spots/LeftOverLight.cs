@@ -10,6 +10,9 @@ internal sealed class LeftOverLight
 
     private const double SureSigmas = 8;
 
+    /// <summary>Atoms that escape flash anywhere, but far less than this share as often as a usual trap.</summary>
+    private const double FlashShare = 1 / 3.0;
+
     /// <summary>The RMS, in atoms, of a trap that is filled in one frame of ten.</summary>
     private const double TrapScatter = 0.3;
 
@@ -73,7 +76,7 @@ internal sealed class LeftOverLight
                 .Where(peak => peak.Lit > 0.4 * atomAnswer && !peak.OnARidge)
                 .Concat(inBlinking)
                 .Select(peak => peak.Place),
-            .. maps.Flashes(sigmaPx, atomAnswer),
+            .. maps.Flashes(sigmaPx, atomAnswer, FlashShare * model.Atoms.Filling),
         ];
         return PointGrid.Thinned(found, 2 * sigmaPx);
     }

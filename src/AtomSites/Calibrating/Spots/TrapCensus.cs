@@ -10,6 +10,7 @@ internal static class TrapCensus
     private const double ClosestInWidths = 1.3;
 
     private const int FewestControls = 5;
+    private const int FewestForQuartile = 16;
 
     private static readonly double[] Fillings = [0.003, 0.01, 0.03, 0.06, 0.1, 0.17, 0.25, 0.37, 0.5, 0.75, 0.95];
 
@@ -106,8 +107,9 @@ internal static class TrapCensus
                 .Select(control => control.Evidence > 5 ? control.Spot.Filling : 0),
         ];
 
-        // A few controls may have hit a trap that was missed. The place where most atoms pass gets twice the usual.
-        return Math.Max(faint, 2 * Robust.Median(fillings));
+        // A few controls may have hit a trap that was missed. The place where most atoms pass gets twice the usual,
+        // which is the upper quartile's if there are enough for one: escaped atoms keep to the rows of an array.
+        return Math.Max(faint, 2 * Robust.Quantile(fillings, fillings.Length >= FewestForQuartile ? 0.75 : 0.5));
     }
 
     private static PointPx[] Places(IEnumerable<Spot> spots) => [.. spots.Select(spot => spot.PositionPx)];

@@ -116,7 +116,7 @@ internal sealed class TrapMaps
     /// atoms' own shot noise and any haze dilute.
     /// </summary>
     /// <param name="atomAnswer">The filter's answer to an atom.</param>
-    public IEnumerable<PointPx> Flashes(double sigmaPx, double atomAnswer)
+    public IEnumerable<PointPx> Flashes(double sigmaPx, double atomAnswer, double leastFilling)
     {
         var filter = new SpotFilter(Width, Height, sigmaPx);
         float atom = (float)atomAnswer,
@@ -137,7 +137,9 @@ internal sealed class TrapMaps
         }
 
         float[] map = Average(Nats);
-        return filter.Peaks(map, MostNatsPerFlash / signals.Count).Select(pixel => Top(map, pixel));
+        double perFlash = MostNatsPerFlash + Math.Log(RareFilling),
+            least = Math.Max(MostNatsPerFlash / signals.Count, leastFilling * perFlash);
+        return filter.Peaks(map, least).Select(pixel => Top(map, pixel));
     }
 
     /// <summary>The width of the Gaussian that, over a constant, fits the mean frame around some places best.</summary>

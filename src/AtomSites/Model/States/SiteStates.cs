@@ -62,18 +62,6 @@ internal sealed class SiteStates
         return new SiteStates(atoms.RelativeSpread, further);
     }
 
-    /// <summary>The mean light of a site that is not occupied, given each row's log-likelihood.</summary>
-    public double LightIfEmpty(IEnumerable<float> logLikelihoods)
-    {
-        (float Light, double Weight)[] empty =
-        [
-            .. from row in Rows.Zip(logLikelihoods)
-            where !row.First.Occupied
-            select (row.First.Mean, row.First.Share * Math.Exp(Math.Min(row.Second, 50))),
-        ];
-        return empty.Sum(row => row.Light * row.Weight) / empty.Sum(row => row.Weight);
-    }
-
     /// <summary>The same table, for atoms whose light is in doubt by this much more.</summary>
     public SiteStates Widened(double variance) =>
         variance == 0 ? this : new SiteStates(Math.Sqrt(Rows[Atom].Variance + variance), Rows[2..]);
