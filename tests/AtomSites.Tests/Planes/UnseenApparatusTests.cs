@@ -138,6 +138,19 @@ public class UnseenApparatusTests
         Assert.Equal(1, (double)new Locator(found).Locate(frames).Sum(result => result.Atoms.Count) / shots.Sum(shot => shot.Truth.Atoms.Count), 0.005);
     }
 
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void A_thin_cloud_gets_no_sites_between_its_own(int seed)
+    {
+        Calibration truth = (Apparatus.Square with { Width = 110, Height = 110, Filling = 0.03 }).ToCalibration();
+
+        Calibration found = Calibrator.Fit(new Simulator(truth, new SimulationOptions { Seed = seed }).Frames(24), Geometry.Square, CameraKind.Emccd);
+
+        Assert.Equal(1, found.Lattice!.CellPx / truth.Lattice!.CellPx, 0.01);
+    }
+
     [Fact]
     public void A_nearly_full_cloud_under_flickering_light_keeps_its_lattice_straight()
     {

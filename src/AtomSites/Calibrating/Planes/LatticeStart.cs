@@ -119,15 +119,19 @@ internal sealed class LatticeStart
 
         proposals = Readable(proposals);
         Proposal lead = proposals.MaxBy(proposal => proposal.LogEvidence)!;
+        List<Proposal> near = proposals.FindAll(proposal =>
+            proposal.LogEvidence > lead.LogEvidence - NatsPerAtomFromFitting * lead.Atoms
+        );
         Proposal[] rivals =
         [
-            .. proposals
-                .Where(proposal => proposal.LogEvidence > lead.LogEvidence - NatsPerAtomFromFitting * lead.Atoms)
+            .. near.Where(proposal => !near.Exists(other => HasOnlySpareSites(proposal, other)))
+                .DefaultIfEmpty(lead)
                 .OrderByDescending(proposal => proposal.LogEvidence)
                 .Take(MostFitted),
         ];
-        Proposal best =
-            rivals.Length == 1 ? lead : rivals.Select(BrieflyFitted).MaxBy(proposal => proposal.LogEvidence)!;
+        Proposal best = rivals is [var only]
+            ? only
+            : rivals.Select(BrieflyFitted).MaxBy(proposal => proposal.LogEvidence)!;
 
         // Sites that are dense enough explain any cloud. A true lattice does better than itself turned askew.
         Lattice found = best.Fit.Model.Lattice!,
@@ -178,6 +182,13 @@ internal sealed class LatticeStart
 
         return best;
     }
+
+    /// <summary>
+    /// Whether the sites that a lattice has beyond a coarser one hold no atoms, or one that may have been hopping. In a
+    /// thin cloud both then fit alike, and chance would choose.
+    /// </summary>
+    private static bool HasOnlySpareSites(Proposal finer, Proposal coarser) =>
+        finer.Seen.MinorityAtoms < 2 && coarser.Fit.Model.Lattice!.CellPx > 1.8 * finer.Fit.Model.Lattice!.CellPx;
 
     /// <summary>
     /// Faint atoms on sites too dense to read are a model of any smooth light. It can beat the true lattice while that
@@ -245,8 +256,13 @@ internal sealed class LatticeStart
         };
         double seen = evidence.Fit.Atoms,
             forSites = NatsPerAtomAndDoubling * (usualAtoms ??= seen) * -2 * Math.Log2(model.Lattice!.SpacingPx);
-        return new Proposal(fit with { Model = model }, evidence.Nats - forSites, seen, evidence.Fit.IsReadable);
+        return new Proposal(fit with { Model = model }, evidence.Nats - forSites, evidence);
     }
 
-    private sealed record Proposal(PlaneFit Fit, double LogEvidence, double Atoms, bool IsReadable);
+    private sealed record Proposal(PlaneFit Fit, double LogEvidence, FrameEvidence Seen)
+    {
+        public double Atoms => Seen.Fit.Atoms;
+
+        public bool IsReadable => Seen.Fit.IsReadable;
+    }
 }

@@ -23,6 +23,20 @@ internal static class OrderEvidence
         (3, 1, 2),
     ];
 
+    /// <summary>The sure atoms that stand off the fullest sublattice, in the order that leaves the fewest.</summary>
+    public static int MinorityAtoms(SiteField field)
+    {
+        SiteIndex[] atoms =
+        [
+            .. from site in field.InView.ToArray()
+            where field.Beliefs[site].Probability > 0.9f && field.WellSeen(site)
+            select field.Model.Layout.Indices[site],
+        ];
+        int Fullest((int Period, int I, int J) order) =>
+            atoms.CountBy(site => Sublattice(site, order)).Select(each => each.Value).DefaultIfEmpty().Max();
+        return atoms.Length - Orders.Max(Fullest);
+    }
+
     /// <summary>
     /// What the log-evidence of a solved frame gains if each sublattice of the likeliest order has its own filling.
     /// </summary>
@@ -51,10 +65,13 @@ internal static class OrderEvidence
         return Orders
             .Select(order =>
                 sites
-                    .GroupBy(site => Euclid.Modulus(order.I * site.Index.I + order.J * site.Index.J, order.Period))
+                    .GroupBy(site => Sublattice(site.Index, order))
                     .Sum(Gain) - Math.Log(Orders.Length)
             )
             .Append(0)
             .Max();
     }
+
+    private static int Sublattice(SiteIndex site, (int Period, int I, int J) order) =>
+        Euclid.Modulus(order.I * site.I + order.J * site.J, order.Period);
 }

@@ -4,7 +4,11 @@ namespace AtomSites;
 /// <param name="Nats">The log of the density of the counts.</param>
 /// <param name="Brightness">That of the atoms, relative to the calibration's.</param>
 /// <param name="PhasePx">Where the solver ended, in the first frame.</param>
-internal readonly record struct FrameEvidence(double Nats, double Brightness, FieldStatistics Fit, PointPx PhasePx);
+internal readonly record struct FrameEvidence(double Nats, double Brightness, FieldStatistics Fit, PointPx PhasePx)
+{
+    /// <inheritdoc cref="OrderEvidence.MinorityAtoms"/>
+    public int MinorityAtoms { get; init; }
+}
 
 /// <summary>
 /// Judges rough calibrations in the plane. Rivals that are judged on the same frames may differ in anything, the gain
@@ -30,7 +34,10 @@ internal sealed record PlaneEvidence(CalibrationSample Sample)
             each.Average(frame => frame.Brightness),
             each.Aggregate(default(FieldStatistics), (sum, frame) => sum + frame.Fit),
             each[0].PhasePx
-        );
+        )
+        {
+            MinorityAtoms = each.Sum(frame => frame.MinorityAtoms),
+        };
     }
 
     public FrameEvidence[] OfEach(Calibration model, PlacedFrame[] frames)
@@ -49,7 +56,10 @@ internal sealed record PlaneEvidence(CalibrationSample Sample)
                 field.Brightness,
                 FieldStatistics.Of(field),
                 field.PhasePx
-            );
+            )
+            {
+                MinorityAtoms = model.Lattice is null ? 0 : OrderEvidence.MinorityAtoms(field),
+            };
         return Sample.Map([.. signals.Zip(frames)], pair =>
             decoder.Decode(pair.First, pair.Second.PhasePx, Read, trustHint: true)
         );

@@ -60,7 +60,8 @@ internal static class TrapCensus
                 Model = model with { Spots = Array.ConvertAll(SpotOrder.Of([.. kept.Keys]), place => kept[place]) },
             }
             : throw sample.Refusal(
-                "the frames show no single atoms more clearly than noise would. Record more frames, or use a longer exposure."
+                "the frames show no single atoms more clearly than noise would. Record more frames, or use a longer exposure. "
+                    + "For a lattice use the geometry square or triangular."
             );
     }
 

@@ -130,11 +130,9 @@ internal static class TrapPairs
         }
 
         double halfPx = ApartInWidths / 2 * model.Optics.Psf.CoreSigmaPx;
-        IEnumerable<Spot> Parts(Spot spot, PointPx? jump) =>
-            jump is { } direction
-                ? from side in (int[])[-1, 1]
-                select new Spot(spot.PositionPx + side * halfPx * direction, 1, 0.5)
-                : [spot];
+        Spot Part(Spot spot, PointPx stepPx) => new(spot.PositionPx + stepPx, 1, 0.5);
+        Spot[] Parts(Spot spot, PointPx? jump) =>
+            jump is { } along ? [Part(spot, -halfPx * along), Part(spot, halfPx * along)] : [spot];
         return model with { Spots = [.. model.Spots.Zip(jumps, Parts).SelectMany(parts => parts)] };
     }
 
