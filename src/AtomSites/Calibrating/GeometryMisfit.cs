@@ -59,7 +59,9 @@ internal sealed class GeometryMisfit
             smooth = Blur.Average(residual, seen.Width, 3 * sigmaPx),
             light = Blur.Average(seen.Electrons, seen.Width, sigmaPx);
         double chi2 = residual.Select((value, k) => Math.Pow(value - smooth[k], 2) / seen.Variance(k, light[k])).Sum();
-        return result.Atoms.Count + chi2 / 2;
+
+        // A lattice fits its phase to each frame, which gains up to a nat by chance.
+        return result.Atoms.Count + chi2 / 2 + (model.Lattice is null ? 0 : 1);
     }
 
     private Signal Summed(Signal image) => band?.Sum(image) ?? image;
