@@ -86,7 +86,6 @@ public sealed class PageTests : IAsyncDisposable
         await page.ClickAsync("text=Connect >> visible=true >> nth=-1");
 
         await page.SetInputFilesAsync("#files", new FilePayload { Name = "notes.tif", MimeType = "image/tiff", Buffer = [1, 2, 3, 0] });
-        await page.SelectOptionAsync("[name=geometry]", "spots");
         await page.SelectOptionAsync("[name=camera]", "emccd");
         await page.ClickAsync("#analyse");
         await Expect(page.Locator("#upload-state")).ToContainTextAsync("notes.tif");

@@ -41,7 +41,7 @@ internal sealed record CalibrationSample(
         psf = Options.Psf is { } image ? PsfGuess.FromImage(image, Options.PsfStepPx) : psf;
         return Start(psf, new AtomModel(1, 0.12, 0.5) { LossProbability = 0.03, FrameSpread = 0.1 }) with
         {
-            Optics = new OpticsModel(psf) { HaloFraction = 0.08 },
+            Optics = new OpticsModel(psf) { HaloFraction = Halo.UsualFraction },
         };
     }
 
@@ -168,13 +168,6 @@ internal sealed record CalibrationSample(
 
     public static AtomSitesException Refusal(Frame frame, string message) =>
         new($"{frame.File}: {message}".TrimStart(':', ' '));
-
-    /// <summary>At most this many frames, evenly apart.</summary>
-    public Frame[] Spread(int most)
-    {
-        int count = Math.Min(most, Frames.Count);
-        return [.. Enumerable.Range(0, count).Select(k => Frames[k * Frames.Count / count])];
-    }
 
     /// <summary>Applies a function to each item in parallel; the results keep the items' order.</summary>
     public TResult[] Map<T, TResult>(IReadOnlyList<T> items, Func<T, TResult> function) =>

@@ -20,7 +20,7 @@ internal sealed class GeometryMisfit
     public GeometryMisfit(CalibrationSample sample, IReadOnlyList<Calibration> rivals)
     {
         this.sample = sample;
-        Frame[] some = sample.Spread(Math.Clamp(ComparedPixels / sample.Region.PixelCount, 6, 40));
+        Frame[] some = sample.Frames.Spread(Math.Clamp(ComparedPixels / sample.Region.PixelCount, 6, 40));
         frames = [.. some.Zip(sample.RoughSignals(some))];
         sigmaPx = rivals.Max(rival => rival.Optics.Psf.CoreSigmaPx);
         band = rivals.Select(rival => rival.Axis).FirstOrDefault(axis => axis is not null) is { } axis

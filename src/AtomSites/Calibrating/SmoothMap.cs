@@ -1,8 +1,13 @@
+using System.Numerics.Tensors;
+
 namespace AtomSites;
 
 /// <summary>Turns a noisy image into a map that keeps the structure its noise lets one see.</summary>
 internal static class SmoothMap
 {
+    /// <summary>Of a patch twice as wide as the blur, each round leaves about a third of what the last one left.</summary>
+    private const int MostBoosts = 3;
+
     private static readonly int[] SigmasPx = [32, 16, 8, 4, 2, 1, 0];
 
     /// <summary>The map at the <see cref="BestSigmaPx"/>.</summary>
@@ -18,6 +23,27 @@ internal static class SmoothMap
                 mean
             )
             : PixelMap.Constant(mean);
+    }
+
+    /// <summary>
+    /// The <see cref="Fit"/>, plus that of what it leaves for as long as that shows structure (L2 boosting). A blur
+    /// alone flattens the top of a patch.
+    /// </summary>
+    public static PixelMap Boosted(float[] image, int width, double noiseVariance, double leastSigmaPx)
+    {
+        int height = image.Length / width;
+        PixelMap first = Fit(image, width, noiseVariance, leastSigmaPx),
+            last = first;
+        float[] sum = first.ToPixels(width, height);
+        int stepPx = first.StepPx;
+        for (int round = 0; round < MostBoosts && last.Values.Length > 1; round++)
+        {
+            last = Fit([.. image.Zip(sum, (value, known) => value - known)], width, noiseVariance, leastSigmaPx);
+            TensorPrimitives.Add<float>(sum, last.ToPixels(width, height), sum);
+            stepPx = last.Values.Length > 1 ? Math.Min(stepPx, last.StepPx) : stepPx;
+        }
+
+        return first.Values.Length > 1 ? Sample(sum, width, stepPx) : first;
     }
 
     /// <summary>

@@ -82,6 +82,12 @@ internal static class ModelImage
         }
     }
 
+    /// <summary>The pixels of an image that lie within a reach of a place, along both axes.</summary>
+    public static IEnumerable<int> Square(PointPx place, double reachPx, int width, int height) =>
+        from y in new PixelRange(0, height).Near(place.Y, reachPx).Indices()
+        from x in new PixelRange(0, width).Near(place.X, reachPx).Indices()
+        select y * width + x;
+
     /// <summary>The adjoint of summing a chain's band.</summary>
     private static float[] SpreadAcross(ChainAxis axis, Region region, float[] signal)
     {

@@ -30,13 +30,25 @@ internal sealed class AtomLoader(Calibration calibration, SimulationOptions opti
     /// </summary>
     public static double[] CoulombCrystal(int ions)
     {
-        double[] places = [.. Enumerable.Range(0, ions).Select(ion => ion - (ions - 1) / 2.0)];
-        for (int step = 0; step < 1000; step++)
+        // From the spacing in the middle (James 1998), so that no ion passes another on its way.
+        double spacing = 2.018 / Math.Pow(ions, 0.559);
+        double[] places = [.. Enumerable.Range(0, ions).Select(ion => spacing * (ion - (ions - 1) / 2.0))];
+        for (int sweep = 0; sweep < 100 * ions; sweep++)
         {
-            double[] now = places;
-            places = Array.ConvertAll(now, u =>
-                u + 0.2 / ions * (now.Where(v => v != u).Sum(v => Math.Sign(u - v) / ((u - v) * (u - v))) - u)
-            );
+            // Each ion in turn takes Newton's step, with the others held.
+            for (int ion = 0; ion < ions; ion++)
+            {
+                double force = -places[ion],
+                    stiffness = 1;
+                foreach (double other in places)
+                {
+                    double gap = places[ion] - other;
+                    force += gap == 0 ? 0 : Math.Sign(gap) / (gap * gap);
+                    stiffness += gap == 0 ? 0 : 2 / Math.Abs(gap * gap * gap);
+                }
+
+                places[ion] += force / stiffness;
+            }
         }
 
         return places;
@@ -190,9 +202,9 @@ internal sealed class AtomLoader(Calibration calibration, SimulationOptions opti
         PointPx centre = Centre(calibration),
             half = centre - new PointPx(marginPx, lattice.IsChain ? 0 : marginPx);
         return from site in lattice.SitesAround(2 * centre, Math.Max(-marginPx, 0) + 3 * lattice.SpacingPx, driftPx)
-               let gap = lattice.Position(site.I, site.J, driftPx) - centre
-               where Math.Abs(gap.X) <= half.X && Math.Abs(gap.Y) <= half.Y && gap.Length <= options.CloudRadiusPx
-               select site;
+            let gap = lattice.Position(site.I, site.J, driftPx) - centre
+            where Math.Abs(gap.X) <= half.X && Math.Abs(gap.Y) <= half.Y && gap.Length <= options.CloudRadiusPx
+            select site;
     }
 
     private SiteIndex Neighbour(Lattice lattice, SiteIndex site) =>

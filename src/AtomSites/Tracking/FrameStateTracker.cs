@@ -18,9 +18,6 @@ internal static class FrameStateTracker
     /// </summary>
     private const double ChangedChance = 0.05;
 
-    /// <summary>One jump in ten is by just one spacing, or back.</summary>
-    private static readonly double MostAliasLogOdds = -Math.Log(JumpChance / 10);
-
     /// <summary>The calibrated state, and the three likeliest others.</summary>
     private const int Hypotheses = 4;
 
@@ -39,11 +36,11 @@ internal static class FrameStateTracker
             foreach (FrameStateMeasurement frame in window)
             {
                 since =
-                    Math.Clamp(since, -MostAliasLogOdds, MostAliasLogOdds)
+                    Math.Clamp(since, -ArrayAliases.MostLogOdds, ArrayAliases.MostLogOdds)
                     + (frame.AliasLogOdds.Length > 0 ? frame.AliasLogOdds[alias] : 0);
             }
 
-            odds += Math.Exp(Math.Min(since, MostAliasLogOdds));
+            odds += Math.Exp(Math.Min(since, ArrayAliases.MostLogOdds));
         }
 
         return new Finding(QualityFlags.Moved, odds < 1e-4 ? 0 : odds / (1 + odds));

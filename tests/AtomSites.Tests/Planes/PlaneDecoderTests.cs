@@ -1,3 +1,6 @@
+using System.Numerics;
+using MathNet.Numerics.Distributions;
+
 namespace AtomSites.Tests;
 
 public class PlaneDecoderTests
@@ -67,6 +70,40 @@ public class PlaneDecoderTests
 
         Assert.All(new Simulator(truth, new SimulationOptions { CloudRadiusPx = 24, IntensityNoise = 0.1 }).Frames(30), frame =>
             Assert.InRange(decoder.Examine(extractor.Extract(frame), null).Conclude(null).ReducedChi2!.Value, 0.1, 5));
+    }
+
+    [Fact]
+    public void A_frame_whose_sweeps_ran_away_is_rejected_however_well_it_seems_to_fit()
+    {
+        Calibration calibration = Apparatus.Square.ToCalibration();
+        Signal signal = new SignalExtractor(calibration).Extract(new Simulator(calibration).Frames(1).Single());
+        bool Rejected(SolverStop stop) => new PlaneDecoder(calibration, new LocatorOptions()).Decode(signal, null, field =>
+        {
+            field.Stop = stop;
+            return Finding.Rejects(FieldReader.Read(field, signal, allSites: false).Flags);
+        });
+
+        Assert.Equal((false, true), (Rejected(SolverStop.Converged), Rejected(SolverStop.Diverged)));
+    }
+
+    /// <summary>With next to no read noise, the light in a bright spot is one Poisson variate.</summary>
+    [Fact]
+    public void A_bright_spots_likelihood_is_that_of_its_photon_count()
+    {
+        const double Light = 60, Background = 0.5;
+        var calibration = new Calibration(Geometry.Spots, new Region(0, 0, 15, 15), new CameraModel(CameraKind.Ccd, 0, 1, 0.01) { FollowsPhotonStatistics = false },
+            PixelMap.Constant(Background), new OpticsModel(Psf.Gaussian(0.8, line: false)), new AtomModel(Light, 0.01, 0.5))
+        { Spots = [new Spot(new PointPx(7.2, 6.9), 1, 0.5)] };
+        float[] atom = ModelImage.RenderSignal(calibration, [(calibration.Spots[0].PositionPx, Light)]), amplitudes = [0, 0.3f, 0.7f];
+        var random = new Random(3);
+        float[] counts = Array.ConvertAll(atom, light => (float)Poisson.Sample(random, Background + 0.4 * Math.Max(light, 0)));
+        double LogLikelihood(double amplitude) => counts.Zip(atom, (seen, light) => Poisson.PMFLn(Background + amplitude * Math.Max(light, 0), (int)seen)).Sum();
+        var found = new Vector<float>[amplitudes.Length];
+
+        new PlaneDecoder(calibration, new LocatorOptions()).Decode(
+            new SignalExtractor(calibration).Extract(new Frame(15, 15, counts)), null, field => field.Exact.Evaluate(0, amplitudes, found));
+
+        Assert.All(amplitudes.Zip(found), each => Assert.Equal(LogLikelihood(each.First) - LogLikelihood(1), Vector.Sum(each.Second), 0.15));
     }
 
     /// <summary>The last line holds the test to its power: it sees one unclaimed error in 10,000 sure sites.</summary>

@@ -25,6 +25,52 @@ public class StrayLightTests
         AssertAsGoodAsTheTruth(Lit(truth, place => 2 * Math.Exp(-Math.Pow((place - centre).Length / widthPx, 2) / 2)), frames);
     }
 
+    [Theory]
+    [InlineData(0.45, 1.0)]
+    [InlineData(0.95, 0.4)]
+    public void A_beam_under_a_close_array_stays_in_the_background(double filling, double readNoise)
+    {
+        Calibration truth = (Tweezers with
+        {
+            SpotsPerSide = 10,
+            Width = 60,
+            Height = 60,
+            PixelNm = 650,
+            SpacingNm = 2350,
+            Photoelectrons = 22,
+            BackgroundElectrons = readNoise * readNoise,
+            Filling = filling,
+            Camera = new CameraModel(CameraKind.Cmos, 200, 9, readNoise),
+        }).ToCalibration();
+
+        Calibration found = AssertAsGoodAsTheTruth(Lit(truth, place => Math.Exp(-Math.Pow((place - new PointPx(36, 28)).Length / 9, 2) / 2) / 3), 200);
+
+        static double Counts(Calibration model) => model.Camera.GainCountsPerElectron * model.Atoms.Photoelectrons * (1 + model.Optics.HaloFraction);
+        Assert.Equal(1, Counts(found) / Counts(truth), 0.15);
+        Assert.Equal(truth.Optics.HaloFraction, found.Optics.HaloFraction, 0.1);
+        Assert.DoesNotContain(found.Warnings, warning => warning.Contains("multiplying", StringComparison.Ordinal));
+    }
+
+    [Fact]
+    public void A_flickering_beam_that_is_brightest_on_a_chain_is_not_taken_for_lost_atoms()
+    {
+        Calibration dark = (Apparatus.Paper with { Width = 240, Height = 36, TransverseBlurNm = 600, BandLines = 17, LossProbability = 0 }).ToCalibration();
+        var random = new Random(9);
+        SimulatedFrame Shot(int seed)
+        {
+            double peaks = Normal.Sample(random, 0.4, 0.03);
+            return new Simulator(Lit(dark, place => peaks * Math.Exp(-Math.Pow((place - new PointPx(150, 17.5)).Length / 25, 2) / 2)), new() { Seed = seed }).Run(1).Single();
+        }
+
+        SimulatedFrame[] shots = [.. Enumerable.Range(0, 150).Select(Shot)];
+        Frame[] frames = [.. shots.Select((shot, k) => shot.Frame with { Index = k })];
+
+        Calibration found = Calibrator.Fit(frames, Geometry.Chain, CameraKind.Emccd);
+
+        Assert.True(found.HazeElectrons > 0);
+        Assert.InRange(new Locator(found).Locate(frames).Zip(shots).Count(shot => shot.First.Atoms.Count != shot.Second.Truth.Atoms.Count), 0, 0.05 * shots.Length);
+    }
+
     [Fact]
     public void Fringes_are_not_taken_for_traps()
     {
@@ -76,7 +122,7 @@ public class StrayLightTests
         return truth with { BackgroundElectrons = new PixelMap(width, height, 1, [.. Enumerable.Range(0, width * height).Select(Light)]) };
     }
 
-    private static void AssertAsGoodAsTheTruth(Calibration truth, int count)
+    private static Calibration AssertAsGoodAsTheTruth(Calibration truth, int count)
     {
         var simulator = new Simulator(truth);
         Frame[] frames = [.. simulator.Frames(count)];
@@ -87,5 +133,6 @@ public class StrayLightTests
         double least = Errors(truth);
         Assert.Equal(truth.Spots.Length, found.Spots.Length);
         Assert.InRange(Errors(found), 0, 1.5 * least + 4 * Math.Sqrt(least + 1));
+        return found;
     }
 }

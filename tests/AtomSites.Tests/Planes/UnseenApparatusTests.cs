@@ -34,6 +34,56 @@ public class UnseenApparatusTests
     public void A_trap_that_is_mostly_filled_does_not_take_its_dim_atoms_for_lost_ones() =>
         AssertReadsRight((Tweezers with { SpotsPerSide = 1, Width = 18, Height = 18, Photoelectrons = 24, Filling = 0.9, LossProbability = 0.03 }).ToCalibration(), 1500, 0.012);
 
+    [Fact]
+    public void A_lone_trap_that_is_rarely_filled_keeps_its_filling_and_its_light()
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 1, Width = 18, Height = 18, Photoelectrons = 30, Filling = 0.15, BackgroundElectrons = 1.5 }).ToCalibration();
+
+        Calibration found = Calibrator.Fit(new Simulator(truth).Frames(2000), Geometry.Spots, CameraKind.Emccd);
+
+        Assert.Equal(0.15, found.Atoms.Filling, 0.03);
+        Assert.Equal(1, Peak(found) / Peak(truth), 0.15);
+    }
+
+    [Fact]
+    public void Dim_atoms_under_a_psf_sharper_than_a_pixel_are_not_taken_for_lost_ones()
+    {
+        Apparatus sharp = Tweezers with { SpotsPerSide = 6, Width = 36, Height = 36, PixelNm = 1100, SpacingNm = 5000, ThermalBlurNm = 100, Photoelectrons = 65 };
+
+        Assert.InRange(AssertReadsRight(sharp.ToCalibration(), 400, 0.0002).Atoms.FaintProbability, 0, 0.003);
+    }
+
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    [InlineData(3)]
+    public void A_few_photons_in_each_wide_spot_do_not_make_it_seem_narrow(int seed)
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 6, Width = 72, Height = 72, PixelNm = 250, SpacingNm = 2500, Photoelectrons = 4, BackgroundElectrons = 0.004 }).ToCalibration();
+        var sample = new CalibrationSample(Geometry.Spots, [.. new Simulator(truth, new() { Seed = seed }).Frames(250)], truth.Camera, truth.BackgroundElectrons, new());
+
+        Assert.Equal(1, SpotFinder.Propose(new TrapMaps(sample.RoughSignals(sample.Frames), null), null)!.Value.SigmaPx / truth.Optics.Psf.CoreSigmaPx, 0.2);
+    }
+
+    [Fact]
+    public void Single_electrons_are_seen_between_sharp_spots_at_a_low_gain()
+    {
+        Apparatus sharp = Tweezers with
+        {
+            SpotsPerSide = 6,
+            Width = 40,
+            Height = 40,
+            PixelNm = 750,
+            SpacingNm = 3400,
+            Photoelectrons = 23,
+            Filling = 0.9,
+            BackgroundElectrons = 0.03,
+            Camera = new CameraModel(CameraKind.Emccd, 500, 8.6, 0.2),
+        };
+
+        Assert.True(AssertReadsRight(sharp.ToCalibration(), 40, 0.012).Camera.FollowsPhotonStatistics);
+    }
+
     [Theory]
     [InlineData(2.4, 0.05)]
     [InlineData(2.7, 0.25)]
@@ -52,6 +102,45 @@ public class UnseenApparatusTests
 
         Assert.Equal(2, found.Spots.Length);
         Assert.InRange(new Locator(found).Locate(frames).Zip(shots).Count(shot => shot.First.Atoms.Count != shot.Second.Length), 0, 4);
+    }
+
+    [Theory]
+    [InlineData(7, 1)]
+    [InlineData(9, 2)]
+    [InlineData(12, 3)]
+    public void An_unresolved_string_of_ions_that_mostly_shine_together_is_counted_right(int ions, int seed)
+    {
+        Calibration one = (Tweezers with { SpotsPerSide = 1, Width = 14 + 4 * ions, Height = 14, PixelNm = 470, Photoelectrons = 40 }).ToCalibration();
+        double[] crystal = AtomLoader.CoulombCrystal(ions);
+        double unitPx = 2.3 * one.Optics.Psf.CoreSigmaPx / (crystal[ions / 2] - crystal[ions / 2 - 1]);
+        Calibration truth = one with { Spots = [.. crystal.Select(u => one.Spots[0] with { PositionPx = one.Spots[0].PositionPx + new PointPx(unitPx * u, 0) })] };
+        var random = new Random(seed);
+        SiteIndex[] Bright(bool mostly) => [.. Enumerable.Range(0, ions).Where(_ => random.NextDouble() < 0.05 != mostly).Select(ion => new SiteIndex(ion, 0))];
+        Frame[] frames = [.. Enumerable.Range(0, 200).Select(k => new Simulator(truth, new() { Seed = k, Pattern = Bright(k % 2 == 0) }).Frames(1).Single() with { Index = k })];
+
+        Calibration found = Calibrator.Fit(frames, Geometry.Spots, CameraKind.Emccd);
+
+        Assert.Equal(ions, found.Spots.Length);
+        Assert.All(found.Spots.Zip(truth.Spots), pair => Assert.InRange((pair.First.PositionPx - pair.Second.PositionPx).Length, 0, 0.6));
+    }
+
+    [Fact]
+    public void The_evidence_of_a_row_is_the_sum_over_its_patterns()
+    {
+        const int Width = 24, Height = 9;
+        const double Peak = 3, SigmaPx = 1.2, Variance = 2;
+        double[] places = [-4.5, -1.5, 1, 3.5, 6.5], fillings = [0.05, 0.25, 0.5, 0.75, 0.95];
+        double[] Image(int pattern) => [.. Enumerable.Range(0, Width * Height).Select(pixel => places.Where((_, k) => (pattern >> k & 1) == 1)
+            .Sum(place => Peak * Math.Exp(-(Math.Pow(pixel % Width - 11 - place, 2) + Math.Pow(pixel / Width - 4, 2)) / (2 * SigmaPx * SigmaPx))))];
+        var random = new Random(1);
+        float[] light = [.. Image(0b01101).Select(mean => (float)Normal.Sample(random, mean, Math.Sqrt(Variance)))];
+        double Prior(int atoms) => fillings.Average(filling => Math.Pow(filling, atoms) * Math.Pow(1 - filling, places.Length - atoms));
+        double exact = Enumerable.Range(0, 1 << places.Length).Sum(pattern =>
+            Prior(int.PopCount(pattern)) * Math.Exp(Image(pattern).Zip(light, (mean, seen) => (seen * mean - mean * mean / 2) / Variance).Sum()));
+
+        var evidence = new RowEvidence([new Signal(Width, Height, light, [.. light.Select(_ => (float)Variance)], 0, 0)], new PointPx(11, 4), new PointPx(1, 0), SigmaPx, 0);
+
+        Assert.Equal(Math.Log(exact), evidence.Nats(new TrapRow(places, [.. places.Select(_ => Peak)], SigmaPx)), 0.05);
     }
 
     [Fact]
@@ -195,6 +284,9 @@ public class UnseenApparatusTests
         Assert.Equal(1, found.HazeElectrons * found.Camera.GainCountsPerElectron / hazeCounts, 0.15);
         Assert.InRange(simulator.Score(new Locator(found).Locate(frames)).ShareOfFramesRight, 0.93, 1);
     }
+
+    /// <summary>An atom's light in its brightest pixel, in counts.</summary>
+    private static double Peak(Calibration model) => model.Camera.GainCountsPerElectron * model.Atoms.Photoelectrons * model.Optics.Psf.At(0, 0);
 
     private static Calibration AssertReadsRight(Calibration truth, int count, double mostWrong, SimulationOptions? options = null)
     {

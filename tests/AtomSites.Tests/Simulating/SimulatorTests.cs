@@ -58,6 +58,17 @@ public class SimulatorTests
         Assert.Equal(1, electrons.Variance() / (excessSquared * 7 + 1.5 * 1.5), 0.02);
     }
 
+    [Theory]
+    [InlineData(3)]
+    [InlineData(60)]
+    public void The_forces_on_each_ion_of_a_crystal_cancel(int ions)
+    {
+        double[] places = AtomLoader.CoulombCrystal(ions);
+
+        Assert.Equal(places.Order(), places);
+        Assert.All(places, u => Assert.Equal(u, places.Where(v => v != u).Sum(v => Math.Sign(u - v) / ((u - v) * (u - v))), 1e-4));
+    }
+
     [Fact]
     public void Repeated_exposures_lose_and_move_atoms_at_the_given_rates()
     {

@@ -1,4 +1,5 @@
 using System.Globalization;
+using System.Runtime.InteropServices;
 using System.Text;
 
 namespace AtomSites.Files;
@@ -18,14 +19,15 @@ internal sealed class ArrayLayout
             FileBytes = Math.Max(FileBytes, Encoding.UTF8.GetByteCount(result.File));
             FlagBytes = Math.Max(FlagBytes, Names.Joined(result.Flags).Length);
             mostAtoms = Math.Max(mostAtoms, result.Sites.Count);
+            PointPx driftPx = Columns.Drift(result) ?? default;
             foreach (ref readonly Site site in Columns.SitesOf(result))
             {
                 HasErrors |= site.PositionErrorPx is not null;
                 HasFreeAtoms |= site.Index is null;
                 if (site.Index is { } index)
                 {
-                    (PointPx sum, long count) = sums.GetValueOrDefault(index);
-                    sums[index] = (sum + site.PositionPx - (Columns.Drift(result) ?? default), count + 1);
+                    ref (PointPx Sum, long Count) seen = ref CollectionsMarshal.GetValueRefOrAddDefault(sums, index, out _);
+                    seen = (seen.Sum + site.PositionPx - driftPx, seen.Count + 1);
                 }
             }
 
@@ -66,5 +68,6 @@ internal sealed class ArrayLayout
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : bool.TryParse(text, out bool truth) ? (truth ? 1 : 0) : null;
 
     /// <param name="place">The site's place in its frame's list.</param>
-    public int ColumnOf(in Site site, int place) => HasFreeAtoms ? place : columnOf[site.Index!.Value];
+    public int ColumnOf(in Site site, int place) =>
+        HasFreeAtoms || (place < Sites.Length && Sites[place].Index == site.Index) ? place : columnOf[site.Index!.Value];
 }

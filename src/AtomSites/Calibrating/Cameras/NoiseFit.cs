@@ -15,6 +15,12 @@ internal sealed class NoiseFit(CameraKind kind, KindTest test, double? darkOffse
     /// </summary>
     private const double GainTolerance = 1.6;
 
+    /// <summary>
+    /// With less read noise a camera's density has a peak for each electron, which only the histogram can place. Peaks
+    /// in the wrong places cost far more than none.
+    /// </summary>
+    private const double SmoothReadElectrons = 0.45;
+
     private readonly bool multiplies = CameraModel.Multiplies(kind);
 
     /// <summary>F^2 of Alberti et al., Eq. 9.</summary>
@@ -200,12 +206,13 @@ internal sealed class NoiseFit(CameraKind kind, KindTest test, double? darkOffse
         // its third moment is g^3 m, or 6 g^3 m if multiplied.
         double skewed = multiplies ? 6 : 1,
             varianceElectrons2 = transfer.DarkVariance / (gain * gain);
+        double leastRead2 = multiplies ? 0 : Math.Min(SmoothReadElectrons * SmoothReadElectrons, varianceElectrons2);
         double light = knownOffset is { } offset
             ? (transfer.DarkMeanCounts - offset) / gain
             : Math.Clamp(
                 transfer.DarkThirdMoment / (skewed * Math.Pow(gain, 3)),
                 0,
-                0.97 * varianceElectrons2 / excessSquared
+                Math.Min(0.97 * varianceElectrons2 / excessSquared, varianceElectrons2 - leastRead2)
             );
         var camera = new CameraModel(
             kind,

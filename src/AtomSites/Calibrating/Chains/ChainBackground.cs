@@ -14,16 +14,15 @@ internal static class ChainBackground
 
     /// <summary>
     /// The sample with what the pixels beside the band show; and, if more light than that stays in the band when its
-    /// atoms go, with that too. A haze is taken off each frame as it is beside the band, which leaves no say to the
-    /// background.
+    /// atoms go, with that too.
     /// </summary>
     public static IEnumerable<CalibrationSample> Proposals(CalibrationSample sample, ChainAxis axis)
     {
-        Frame[] frames = [.. FrameScreen.WithoutRays(sample.Spread(MostFrames))];
+        Frame[] frames = [.. FrameScreen.WithoutRays(sample.Frames.Spread(MostFrames))];
         CalibrationSample beside = FromBeside(sample, axis, frames);
         var extractor = new SignalExtractor(ChainCalibrator.WithUnknownAtoms(beside) with { Axis = axis });
         if (
-            beside is not { Options.Background: null, HazeElectrons: 0 }
+            sample.Options.Background is not null
             || frames.Length < FewestFrames
             || ChainGlint.Of(sample.Map(frames, extractor.Extract)) is not { } glint
         )
@@ -35,6 +34,13 @@ internal static class ChainBackground
             .Range(0, axis.Profile.Length)
             .Sum(line => axis.Pixels(line, sample.Region.Width, sample.Region.Height).Count());
 
+        if (beside.HazeElectrons > 0)
+        {
+            float[] more = Array.ConvertAll(glint, light => light * glint.Length / pixels);
+            PixelMap both = WithMoreInBand(beside.BackgroundElectrons, more, axis, sample.Region);
+            return [beside, beside with { BackgroundElectrons = both }];
+        }
+
         // Behind a register the background is nearly all of the noise, so a column without any would outweigh the rest.
         float Light(float more, int along) =>
             (float)
@@ -43,6 +49,25 @@ internal static class ChainBackground
                     sample.BackgroundElectrons.Mean() / 2
                 );
         return [beside, beside with { BackgroundElectrons = AlongChain([.. glint.Select(Light)], 1, 0, axis) }];
+    }
+
+    /// <summary>
+    /// Under a haze each frame loses what lies beside the band, so a change of the background counts only if it stays
+    /// inside.
+    /// </summary>
+    /// <param name="more">For each pixel of the band, by its place along the chain.</param>
+    public static PixelMap WithMoreInBand(PixelMap background, float[] more, ChainAxis axis, Region region)
+    {
+        float[] pixels = background.ToPixels(region.Width, region.Height);
+        for (int line = 0; line < axis.Profile.Length; line++)
+        {
+            foreach ((int pixel, int along) in axis.Pixels(line, region.Width, region.Height))
+            {
+                pixels[pixel] += more[along];
+            }
+        }
+
+        return SmoothMap.Sample(pixels, region.Width, 1);
     }
 
     /// <summary>The sample with its steady stray light, the pattern of its columns, and the size of its haze.</summary>

@@ -69,10 +69,14 @@ internal sealed class ChainChoice(CalibrationSample sample)
     private double LeadNatsPerAtom(Calibration one, Calibration other)
     {
         double perFrame = (double)one.MadeFrom.Atoms / one.MadeFrom.FramesUsed;
-        Frame[] frames = sample.Spread(Math.Max((int)(JudgedAtoms / (perFrame + 1)), 10));
+        Frame[] frames = sample.Frames.Spread(Math.Max((int)(JudgedAtoms / (perFrame + 1)), 10));
+
+        // Lost atoms can be of any light, so a model with many of them would excuse whatever it gets wrong.
+        double loss = Math.Min(one.Atoms.LossProbability, other.Atoms.LossProbability);
+        Calibration Fair(Calibration model) => model with { Atoms = model.Atoms with { LossProbability = loss } };
         double[] leads =
         [
-            .. from pair in Judged(one, frames).Zip(Judged(other, frames))
+            .. from pair in Judged(Fair(one), frames).Zip(Judged(Fair(other), frames))
             let atoms = Math.Min(pair.First.Atoms, pair.Second.Atoms)
             where atoms > 1
             select (pair.First.Nats - pair.Second.Nats) / (atoms - 1),

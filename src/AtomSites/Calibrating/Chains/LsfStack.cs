@@ -167,7 +167,6 @@ internal sealed class LsfStack(Psf current, double[] residual, double[] variance
 
     private double OffsetPx(int k) => (double)(k - reach) / Upsampling;
 
-    /// <summary>The mean image of an atom.</summary>
     /// <summary>
     /// What of the wings does not fall as 1 / x^2. That is baseline: left in, any error of the frames' baseline would
     /// be added to the LSF again in every round.
@@ -183,6 +182,7 @@ internal sealed class LsfStack(Psf current, double[] residual, double[] variance
         return reach > 2 * CoreInSigmas * sigmaPx * Upsampling ? wings.Line.Intercept : 0;
     }
 
+    /// <summary>The mean image of an atom.</summary>
     private double Stacked(int k) => current.At(OffsetPx(k)) + residual[k];
 
     private double CoreWindow(int k) =>

@@ -21,12 +21,12 @@ internal static class ChainGeometryCheck
         int breadth = axis.Vertical ? sample.Region.Width : sample.Region.Height,
             band = axis.Profile.Length,
             middle = 0;
-        for (double share = 0; (share += axis.Profile[middle]) < 0.5 && middle < band - 1;)
+        for (double share = 0; (share += axis.Profile[middle]) < 0.5 && middle < band - 1; )
         {
             middle++;
         }
 
-        Frame[] some = sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 8, MostFrames));
+        Frame[] some = sample.Frames.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 8, MostFrames));
         int stepPx = (int)Math.Ceiling(2 * calibration.Optics.Psf.CoreSigmaPx);
         (double Within, double Between, double Inside, double Outside)[] pairs = sample.Map(
             [.. some.Zip(some.Skip((some.Length + 1) / 2))],

@@ -36,7 +36,7 @@ internal static class PlaneGeometryCheck
         }
 
         Decoded[] frames = sample.Map(
-            sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 3, MostFrames)),
+            sample.Frames.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 3, MostFrames)),
             Decode
         );
         calibration = calibration with
@@ -100,8 +100,7 @@ internal static class PlaneGeometryCheck
 
         // A site filter is there because atoms escape and wander, which has its own warning.
         bool wandering = calibration.SiteFilter is not null;
-        return most && !wandering
-                ? throw sample.Refusal($"a large part of the {finding}")
+        return most && !wandering ? throw sample.Refusal($"a large part of the {finding}")
             : (wandering ? most : many) ? calibration.WithWarning($"Many {finding}")
             : calibration;
     }

@@ -41,7 +41,7 @@ internal static class FreeCalibrator
         // Until the emitters' light is known, no pixel is too bright for one.
         sample.Options.Progress?.Report("looking for emitters");
         Calibration unknown = Trial(sample, Psf.Gaussian(1, line: false), electrons: 1e12, dispersion: 1);
-        Frame[] frames = sample.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 4, MostFrames));
+        Frame[] frames = sample.Frames.Spread(Math.Clamp(MostPixels / sample.Region.PixelCount, 4, MostFrames));
         Signal[] signals = sample.Map(frames, new SignalExtractor(unknown).Extract);
         SpotSeeds? Seeds(int finestLevel) => SpotSeeds.Find(signals, finestLevel, sample.Options.Threads);
         SpotSeeds seeds = Seeds(0) ?? throw NothingThere(sample, "Nothing stands out of the noise");

@@ -71,10 +71,11 @@ internal sealed record AmplitudeEvidence(float Weight, Vector256<float> Logs, fl
             double PartlyLit(bool held, double ofKind) =>
                 (Count(state => state.Occupied == held && state.PartlyLit) + 1)
                 / (Count(state => state.Occupied == held) + 101 + 0.05 * ofKind);
+            double faint = PartlyLit(held: false, Math.Max(all - occupied, occupied));
             atoms = atoms with
             {
                 RelativeSpread = Math.Round(Spreads[spread], 3),
-                FaintProbability = Math.Clamp(PartlyLit(held: false, Math.Max(all - occupied, occupied)), LeastShare, tight ? 0.02 : 0.5),
+                FaintProbability = Math.Clamp(faint, LeastShare, tight ? 0.02 : 0.5),
                 LossProbability = Math.Clamp(PartlyLit(held: true, occupied), LeastShare, tight ? 0.03 : 0.5),
             };
         }
@@ -111,7 +112,7 @@ internal sealed record AmplitudeEvidence(float Weight, Vector256<float> Logs, fl
 
     private static AmplitudeEvidence At(SiteField field, int site, float weight)
     {
-        Func<float, float, float> around = !field.Model.CountsPhotons
+        Func<float, float, float> around = !field.Model.LooksAgain
             ? Gaussian(field.CavityMean[site], field.CavityPrecision[site])
             : Exact(field, site);
         return new AmplitudeEvidence(

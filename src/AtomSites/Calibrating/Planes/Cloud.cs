@@ -15,7 +15,7 @@ internal static class Cloud
     /// </summary>
     public static (Region Part, double SigmaPx) Find(CalibrationSample sample)
     {
-        Signal[] signals = sample.RoughSignals(sample.Spread(12));
+        Signal[] signals = sample.RoughSignals(sample.Frames.Spread(12));
         Region part = Around(signals, 1.5);
         float[][] cut =
         [

@@ -112,9 +112,8 @@ internal sealed class Glints(CalibrationSample sample, PlacedFrame[] frames)
         CalibrationSample near = sample.Within(part);
         bool Leads(int count, bool flatPrior)
         {
-            count = Math.Min(count, frames.Length);
-            PlacedFrame[] some = [.. Enumerable.Range(0, count).Select(k => frames[k * frames.Length / count])];
-            var evidence = new PlaneEvidence(near) { FlatPrior = flatPrior, AllowsRepair = !flatPrior };
+            PlacedFrame[] some = frames.Spread(count);
+            var evidence = new PlaneEvidence(near) { FlatPrior = flatPrior, MayRepair = !flatPrior };
             FrameEvidence[] Under(Calibration each) => evidence.OfEach(sample.Cut(each, part), some);
             double[] leads = [.. Under(rival).Zip(Under(model), (with, without) => with.Nats - without.Nats)];
             return leads.Average() > ChanceNatsPerFrame && Robust.Quantile(leads, 0.2) > 0;

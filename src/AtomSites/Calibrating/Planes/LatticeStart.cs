@@ -45,6 +45,7 @@ internal sealed class LatticeStart
     private readonly Sharpened[] sharpened;
     private readonly Calibration rough;
     private readonly double sigmaPx;
+    private readonly List<Lattice> tried = [];
 
     /// <summary>The atoms in the frames that are judged, as the first proposal counts them.</summary>
     private double? usualAtoms;
@@ -57,7 +58,9 @@ internal sealed class LatticeStart
         CalibrationOptions options = sample.Options;
         frames =
         [
-            .. FrameScreen.WithoutRays(sample.Spread(Math.Clamp(SearchPixels / sample.Region.PixelCount, 6, 48))),
+            .. FrameScreen.WithoutRays(
+                sample.Frames.Spread(Math.Clamp(SearchPixels / sample.Region.PixelCount, 6, 48))
+            ),
         ];
         signals = sample.RoughSignals(frames);
         PowerSpectrum spectrum = PowerSpectrum.OfFaded(
@@ -85,16 +88,6 @@ internal sealed class LatticeStart
     public PlaneFit? Choose()
     {
         var finder = new LatticeFinder(signals, sigmaPx, sample.Options);
-        List<Lattice> tried = [];
-        bool IsNew(Lattice lattice)
-        {
-            bool isNew =
-                lattice.SpacingPx > FinestInSigmas * sigmaPx
-                && !tried.Exists(other => LatticeBases.Alike(other, lattice));
-            tried.AddRange(isNew ? [lattice] : []);
-            return isNew;
-        }
-
         List<Proposal> proposals = [.. finder.Propose(sharpened).Where(IsNew).Take(MostProposals).Select(Propose)];
         if (proposals.Count == 0)
         {
@@ -102,22 +95,40 @@ internal sealed class LatticeStart
         }
 
         proposals = WithoutGlints([.. Readable(proposals).OrderByDescending(proposal => proposal.LogEvidence)]);
+        Proposal best = Best(Readable([.. proposals, .. FilledIn(proposals)]));
 
-        // The rare atoms between the filled sites of an ordered state are the very signal that a lab measures.
-        // Stripes may lose to a wrong lattice that has sites for those atoms, so they are always filled in.
-        Proposal[] coarse =
-        [
-            .. proposals
-                .OrderByDescending(proposal => proposal.LogEvidence)
-                .Where((proposal, rank) => rank == 0 || !LatticeBases.IsEquilateral(proposal.Fit.Model.Lattice!)),
-        ];
-        proposals.AddRange(
-            from proposal in coarse
-            from finer in LatticeBases.Finer(proposal.Fit.Model.Lattice!).Where(IsNew)
-            select Judged(proposal.Fit with { Model = proposal.Fit.Model with { Lattice = finer } })
-        );
+        // Sites that are dense enough explain any cloud. A true lattice does better than itself turned askew.
+        Lattice found = best.Fit.Model.Lattice!,
+            askew = new(found.OriginPx, found.APx.Turned(AskewDegrees), found.BPx.Turned(AskewDegrees));
+        Proposal wrong = Judged(new PlaneFit(best.Fit.Model with { Lattice = askew }, Placed(askew)));
+        LeadNatsPerAtom = (best.LogEvidence - wrong.LogEvidence - ChanceNats) / (best.Atoms + 1);
+        return LeadNatsPerAtom > LeastLeadNatsPerAtom ? best.Fit : null;
+    }
 
-        proposals = Readable(proposals);
+    /// <summary>Whether a lattice can be read and has not been tried. From now on it counts as tried.</summary>
+    private bool IsNew(Lattice lattice)
+    {
+        bool isNew =
+            lattice.SpacingPx > FinestInSigmas * sigmaPx && !tried.Exists(other => LatticeBases.Alike(other, lattice));
+        tried.AddRange(isNew ? [lattice] : []);
+        return isNew;
+    }
+
+    /// <summary>
+    /// The finer lattices on which the best proposal may be an ordered state, whose rare atoms between the filled sites
+    /// are the very signal that a lab measures. Stripes may lose to a wrong lattice that has sites for those atoms, so
+    /// they are always filled in.
+    /// </summary>
+    private IEnumerable<Proposal> FilledIn(List<Proposal> proposals) =>
+        from proposal in proposals
+            .OrderByDescending(proposal => proposal.LogEvidence)
+            .Where((proposal, rank) => rank == 0 || !LatticeBases.IsEquilateral(proposal.Fit.Model.Lattice!))
+        from finer in LatticeBases.Finer(proposal.Fit.Model.Lattice!).Where(IsNew)
+        select Judged(proposal.Fit with { Model = proposal.Fit.Model with { Lattice = finer } });
+
+    /// <summary>Near rivals are fitted briefly before the evidence chooses.</summary>
+    private Proposal Best(List<Proposal> proposals)
+    {
         Proposal lead = proposals.MaxBy(proposal => proposal.LogEvidence)!;
         List<Proposal> near = proposals.FindAll(proposal =>
             proposal.LogEvidence > lead.LogEvidence - NatsPerAtomFromFitting * lead.Atoms
@@ -129,16 +140,7 @@ internal sealed class LatticeStart
                 .OrderByDescending(proposal => proposal.LogEvidence)
                 .Take(MostFitted),
         ];
-        Proposal best = rivals is [var only]
-            ? only
-            : rivals.Select(BrieflyFitted).MaxBy(proposal => proposal.LogEvidence)!;
-
-        // Sites that are dense enough explain any cloud. A true lattice does better than itself turned askew.
-        Lattice found = best.Fit.Model.Lattice!,
-            askew = new(found.OriginPx, found.APx.Turned(AskewDegrees), found.BPx.Turned(AskewDegrees));
-        Proposal wrong = Judged(new PlaneFit(best.Fit.Model with { Lattice = askew }, Placed(askew)));
-        LeadNatsPerAtom = (best.LogEvidence - wrong.LogEvidence - ChanceNats) / (best.Atoms + 1);
-        return LeadNatsPerAtom > LeastLeadNatsPerAtom ? best.Fit : null;
+        return rivals is [var only] ? only : rivals.Select(BrieflyFitted).MaxBy(proposal => proposal.LogEvidence)!;
     }
 
     /// <summary>
@@ -205,7 +207,8 @@ internal sealed class LatticeStart
         PixelMap background = Glints.Removed(sample, proposals[0].Fit).Model.BackgroundElectrons;
         Proposal Relit(Proposal proposal) =>
             Judged(proposal.Fit with { Model = proposal.Fit.Model with { BackgroundElectrons = background } });
-        return background != rough.BackgroundElectrons
+        return
+            background != rough.BackgroundElectrons
             && Relit(proposals[0]) is var first
             && first.LogEvidence > proposals[0].LogEvidence
             ? [first, .. proposals.Skip(1).Select(Relit)]

@@ -30,11 +30,12 @@ internal static class PlaneCalibrator
             fit = Improved(sample, fit, FitStage.Late);
             fit = counting ? TrapCensus.Revised(sample, fit) : fit;
             counting = round < MostLateRounds - 3 && fit.Model.Spots.Length != before.Spots.Length;
-            if (
-                round >= 2
-                && fit.Model.Spots.Length == before.Spots.Length
-                && Math.Abs(fit.Model.Atoms.Filling / before.Atoms.Filling - 1) < 0.002
-            )
+
+            // Beyond the cut-off the count never settles, and each further round only lets the atoms differ more.
+            bool settled =
+                fit.Model.Spots.Length == before.Spots.Length
+                && Math.Abs(fit.Model.Atoms.Filling / before.Atoms.Filling - 1) < 0.002;
+            if (round >= 2 && (settled || fit.Round!.Degenerate))
             {
                 break;
             }
@@ -73,7 +74,7 @@ internal static class PlaneCalibrator
         int early = Math.Max(EarlyPixels / sample.Region.PixelCount, 1000 / model.Spots.Length);
         PlaneFit start = Glints.Removed(sample, new PlaneFit(model, Thinned(frames, early)));
         PlaneFit fit = Settled(sample, start);
-        fit = TrapPairs.Revised(sample, fit, rival => Settled(sample, new PlaneFit(rival, start.Frames)));
+        fit = new TrapRivals(sample, rival => Settled(sample, new PlaneFit(rival, start.Frames))).Best(fit);
         return new PlaneFit(fit.Model, frames);
     }
 

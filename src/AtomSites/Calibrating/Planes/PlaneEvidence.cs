@@ -23,8 +23,8 @@ internal sealed record PlaneEvidence(CalibrationSample Sample)
     /// <summary>Makes atoms cost no more than empty sites, so that only the pixels decide.</summary>
     public bool FlatPrior { get; init; }
 
-    /// <inheritdoc cref="PlaneModel.AllowsRepair"/>
-    public bool AllowsRepair { get; init; } = true;
+    /// <inheritdoc cref="PlaneDecoder.MayRepair"/>
+    public bool MayRepair { get; init; } = true;
 
     public FrameEvidence Of(Calibration model, PlacedFrame[] frames)
     {
@@ -43,10 +43,10 @@ internal sealed record PlaneEvidence(CalibrationSample Sample)
     public FrameEvidence[] OfEach(Calibration model, PlacedFrame[] frames)
     {
         Calibration loose = model with { Atoms = model.Atoms with { FrameSpread = FrameSpread } };
-        var decoder = new PlaneDecoder(
-            new PlaneModel(loose, FlatPrior, rough: true) { AllowsRepair = AllowsRepair },
-            allSites: false
-        );
+        var decoder = new PlaneDecoder(new PlaneModel(loose, FlatPrior, rough: true), allSites: false)
+        {
+            MayRepair = MayRepair,
+        };
         Signal[] signals = Sample.SeenBy(model).RoughSignals([.. frames.Select(frame => frame.Frame)]);
         FrameEvidence Read(SiteField field) =>
             new(

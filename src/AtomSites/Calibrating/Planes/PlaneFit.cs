@@ -23,11 +23,14 @@ internal sealed record PlaneFit(Calibration Model, PlacedFrame[] Frames)
     /// <summary>The frames as the model before this one decoded them.</summary>
     public PlaneRound? Round { get; private init; }
 
-    /// <summary>Decodes the frames and refits the model to them. Null if they show next to no atoms.</summary>
+    /// <summary>Decodes the frames and refits the model to them. Null if it finds next to no atoms.</summary>
     public PlaneFit? Improved(CalibrationSample sample, FitStage stage)
     {
         var round = new PlaneRound(sample, Model, Frames, guessed: stage == FitStage.First);
-        if (round.Fit.Atoms < 3)
+        if (
+            round.Fit.Atoms < 3
+            || Array.TrueForAll(round.Good, frame => frame.Decoded.Posterior.Stop == SolverStop.Diverged)
+        )
         {
             return null;
         }
@@ -69,7 +72,10 @@ internal sealed record PlaneFit(Calibration Model, PlacedFrame[] Frames)
         [
             .. from step in Model.Lattice!.Interstices().Prepend(default)
             select new PlaneEvidence(sample).OfEach(
-                Model with { SiteNoiseFactor = 1 },
+                Model with
+                {
+                    SiteNoiseFactor = 1,
+                },
                 Array.ConvertAll(suspects, k => Moved(k, step))
             ),
         ];

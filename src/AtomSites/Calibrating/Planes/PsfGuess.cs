@@ -46,6 +46,18 @@ internal static class PsfGuess
             return Math.Exp(-r2 / 2) + 0.03 * Math.Pow(1 + r2 / 6, -1.5);
         });
 
+    /// <summary>The sigma of the Gaussian that is as wide at half its height in one direction.</summary>
+    public static double SigmaPx(Psf psf, PointPx direction)
+    {
+        PointPx step = 0.02 * psf.CoreSigmaPx / direction.Length * direction;
+        int StepsAboveHalf(int sign) =>
+            Enumerable
+                .Range(1, 300)
+                .TakeWhile(k => psf.At(sign * k * step.X, sign * k * step.Y) > psf.At(0, 0) / 2)
+                .Count();
+        return Math.Max((StepsAboveHalf(1) + StepsAboveHalf(-1)) * step.Length / Math.Sqrt(8 * Math.Log(2)), 0.4);
+    }
+
     /// <summary>A PSF centred on its core, on the grid that suits its width.</summary>
     /// <param name="shiftPx">Where its centre was.</param>
     public static Psf Regridded(Psf psf, out PointPx shiftPx)

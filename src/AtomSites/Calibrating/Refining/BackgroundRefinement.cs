@@ -10,6 +10,9 @@ internal static class BackgroundRefinement
 
     private const double SureSigmas = 5;
 
+    /// <summary>Beyond this, an atom's light is under a tenth of its peak.</summary>
+    private const double CoreWidths = 2.15;
+
     /// <summary>
     /// Under a lattice the map is smooth: structure as fine as an atom would be atoms that are always there.
     /// </summary>
@@ -38,10 +41,7 @@ internal static class BackgroundRefinement
             int at = stamper.Origin + k / stamper.Width * stamper.Stride + k % stamper.Width;
             double weight = shares.Sum(share => share.Weight[at]),
                 old = calibration.Axis is { } axis
-                    ? Enumerable
-                        .Range(0, axis.Profile.Length)
-                        .Select(line => axis.Pixel(k, line))
-                        .Average(pixel => before.At(new PointPx(pixel.X, pixel.Y)))
+                    ? AcrossBand(before, axis, k)
                     : before.At(new PointPx(k % stamper.Width, k / stamper.Width));
             image[k] =
                 weight > 0
@@ -51,12 +51,30 @@ internal static class BackgroundRefinement
         }
 
         double noiseVariance = variances.DefaultIfEmpty().Average();
+        if (calibration is { Axis: { } band, HazeElectrons: > 0 })
+        {
+            return UnderHaze(calibration, band, image, noiseVariance);
+        }
+
         PixelMap map =
             calibration.Axis is not null ? AlongChain(calibration, image, noiseVariance)
             : calibration.Lattice is null ? AroundSpots(calibration, image, noiseVariance)
-            : SmoothMap.Fit(image, stamper.Width, noiseVariance, calibration.Optics.Psf.ReachXPx / 3);
+            : UnderLattice(calibration, image, noiseVariance);
         map = calibration.Spots.Length > 0 ? map : WithGlints(calibration, map, image, noiseVariance);
         return calibration.Axis is { Vertical: true } ? map with { Columns = map.Rows, Rows = map.Columns } : map;
+    }
+
+    /// <summary>
+    /// Under a bright cloud the map would take up whatever the atoms' model gets wrong. It can at least be no darker
+    /// than no light, less the noise of a pixel for an offset that is off.
+    /// </summary>
+    private static PixelMap UnderLattice(Calibration calibration, float[] image, double noiseVariance)
+    {
+        double usual = Robust.Quantile(image, 0.5),
+            least = Math.Min(usual, 0) - Math.Sqrt(calibration.Camera.Variance(usual));
+        return SmoothMap
+            .Fit(image, calibration.SignalWidth, noiseVariance, calibration.Optics.Psf.ReachXPx / 3)
+            .Select(electrons => Math.Max(electrons, least));
     }
 
     /// <summary>The smooth map, and the light that it misses wherever that could tip a site.</summary>
@@ -86,11 +104,32 @@ internal static class BackgroundRefinement
         );
     }
 
+    private static double AcrossBand(PixelMap map, ChainAxis axis, int along) =>
+        Enumerable
+            .Range(0, axis.Profile.Length)
+            .Select(line => axis.Pixel(along, line))
+            .Average(pixel => map.At(new PointPx(pixel.X, pixel.Y)));
+
+    private static PixelMap UnderHaze(Calibration calibration, ChainAxis axis, float[] image, double noiseVariance)
+    {
+        PixelMap before = calibration.BackgroundElectrons;
+        float[] missed = [.. image.Select((light, along) => light - (float)AcrossBand(before, axis, along))],
+            change = SmoothMap
+                .Boosted(missed, image.Length, noiseVariance, FinestAlongPx(calibration))
+                .ToPixels(image.Length, 1);
+
+        // The ends have no weight. If their neighbours spoke for them, they would drift further in every round.
+        change = [.. change.Zip(missed, (more, seen) => float.IsNaN(seen) ? 0 : more)];
+        return ChainBackground.WithMoreInBand(before, change, axis, calibration.Region);
+    }
+
+    private static double FinestAlongPx(Calibration calibration) => Math.Min(calibration.Optics.Psf.ReachXPx / 3, 32);
+
     /// <summary>What was measured beside the chain stays, and only a smooth correction is added to it.</summary>
     private static PixelMap AlongChain(Calibration calibration, float[] image, double noiseVariance)
     {
         PixelMap before = calibration.BackgroundElectrons;
-        double finestPx = Math.Min(calibration.Optics.Psf.ReachXPx / 3, 32);
+        double finestPx = FinestAlongPx(calibration);
         if (before.Values.Length == 1 || Math.Min(before.Columns, before.Rows) > 1)
         {
             return SmoothMap.Fit(image, image.Length, noiseVariance, finestPx);
@@ -118,14 +157,15 @@ internal static class BackgroundRefinement
     {
         (int width, int height) = (calibration.SignalWidth, calibration.SignalHeight);
         double sigmaPx = calibration.Optics.Psf.CoreSigmaPx;
-        PixelMap smooth = SmoothMap.Fit(image, width, noiseVariance, Math.Min(3 * sigmaPx, 32));
+
+        // Whatever the map misses, the next round gives to the traps that are mostly filled, and so on.
+        PixelMap smooth = SmoothMap.Boosted(image, width, noiseVariance, Math.Min(3 * sigmaPx, 32));
         float[] floor = smooth.ToPixels(width, height),
             fine = [.. image.Zip(floor, (light, under) => light - under)],
             between = [.. fine];
-        Psf core = Psf.Sample(2 * sigmaPx, 2 * sigmaPx, sigmaPx / 4, (_, _) => 1);
         foreach (Spot spot in calibration.Spots)
         {
-            foreach (int pixel in ModelImage.Footprint(core, spot.PositionPx, width, height).Select(lit => lit.Pixel))
+            foreach (int pixel in ModelImage.Square(spot.PositionPx, CoreWidths * sigmaPx, width, height))
             {
                 between[pixel] = float.NaN;
                 fine[pixel] = spot.Filling > MostlyFilled ? float.NaN : fine[pixel];

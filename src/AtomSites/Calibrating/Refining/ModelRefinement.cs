@@ -24,10 +24,11 @@ internal static class ModelRefinement
         bool holdPsf = holdShapes || options.Psf is not null;
         calibration = calibration with { Optics = calibration.Optics with { Patches = [] } };
         var drawn = new DrawnFrames(calibration, frames, options.Threads);
-        double[] fit = new PsfFit(calibration, drawn, drawn.Frames).Solve(
-            holdPsf ? 0 : PsfIterations,
-            out double peakError
-        );
+        var psfFit = new PsfFit(calibration, drawn, drawn.Frames)
+        {
+            Steady = holdPsf ? null : SteadyLight.Of(calibration, drawn, options),
+        };
+        double[] fit = psfFit.Solve(holdPsf ? 0 : PsfIterations, out double peakError);
         Psf light = calibration.Optics.Psf.WithCoefficients(fit.AsSpan(..^2));
         if (!(light.Total > 0))
         {

@@ -9,6 +9,9 @@ namespace AtomSites;
 /// </summary>
 internal sealed class PsfFit
 {
+    /// <summary>The prior on the halo's fraction: it is the usual one, give or take as much again.</summary>
+    private const double HaloPrecision = 1 / (Halo.UsualFraction * Halo.UsualFraction);
+
     private readonly DrawnFrames drawn;
     private readonly DrawnFrame[] frames;
     private readonly Stamper stamper;
@@ -63,6 +66,9 @@ internal sealed class PsfFit
         Local = patchOf is not null;
     }
 
+    /// <summary>If given, it is fitted along with the PSF in the level's stead, and left out of the solution.</summary>
+    public SteadyLight? Steady { get; init; }
+
     private bool Local { get; }
 
     /// <summary>The fit: each patch's coefficients in photoelectrons, then the level, then the halo fraction.</summary>
@@ -74,12 +80,14 @@ internal sealed class PsfFit
         for (int k = 0; k < x.Length; k++)
         {
             // Level and halo are the whole field's; a patch leaves them alone.
+            scale[k] += k == x.Length - 1 && scale[k] > 0 ? HaloPrecision : 0;
             scale[k] =
                 k < x.Length - 2 ? 1 / (scale[k] + priorPrecisions[k % nodes])
                 : scale[k] > 0 && !Local ? 1 / scale[k]
                 : 0;
         }
 
+        scale[^2] = Steady is null ? scale[^2] : 0;
         peakError = Math.Sqrt(scale[nodes / 2]);
         double[] residual = Normal(x, subtractData: true),
             direction = new double[x.Length];
@@ -131,10 +139,16 @@ internal sealed class PsfFit
     private double[] Normal(double[] x, bool subtractData)
     {
         float[] tables = Tables(x);
+        float[]? steady = Steady?.Fit(WeightedSums(x, tables, subtractData));
         double[] result = Sum(
             (frame, work) =>
             {
                 Model(frame, x, tables, work.Canvas, subtractData);
+                if (steady is not null)
+                {
+                    TensorPrimitives.Subtract(work.Canvas, steady, work.Canvas);
+                }
+
                 TensorPrimitives.Multiply(work.Canvas, frame.Weight, work.Canvas);
                 work.Level += TensorPrimitives.Sum<float>(work.Canvas);
                 work.Halo += frame.Halo.Length > 0 ? TensorPrimitives.Dot<float>(work.Canvas, frame.Halo) : 0;
@@ -155,8 +169,22 @@ internal sealed class PsfFit
             result[k] += priorPrecisions[k % nodes] * (x[k] - expected[k]);
         }
 
+        result[^1] += HaloPrecision * (x[^1] - (subtractData ? Halo.UsualFraction : 0));
         return result;
     }
+
+    private float[][] WeightedSums(double[] x, float[] tables, bool subtractData) => drawn.InShares(frames, share =>
+        {
+            float[] canvas = new float[stamper.Length],
+                sum = new float[stamper.Length];
+            foreach (DrawnFrame frame in share)
+            {
+                Model(frame, x, tables, canvas, subtractData);
+                TensorPrimitives.MultiplyAdd(canvas, frame.Weight, sum, sum);
+            }
+
+            return sum;
+        });
 
     private void AddDiagonal(DrawnFrame frame, Work work)
     {

@@ -88,21 +88,6 @@ internal sealed class LeftOverLight
             from peak in inBlinking
             where peak.BlinkingSigmas > SureSigmas && Math.Sqrt(peak.Blinking) > TrapScatter * atomAnswer
             select peak.Place;
-        return [.. Apart(sure, model, 2 * sigmaPx, depthPx: 2)];
-    }
-
-    /// <summary>The places that lie this deep inside the signal, and no closer than a distance to any trap.</summary>
-    public static IEnumerable<PointPx> Apart(
-        IEnumerable<PointPx> places,
-        Calibration model,
-        double distancePx,
-        double depthPx = 1
-    )
-    {
-        var traps = new PointGrid(Array.ConvertAll(model.Spots, spot => spot.PositionPx), distancePx);
-        return places.Where(place =>
-            PlaceFlags.DepthPx(place, model.SignalWidth, model.SignalHeight) > depthPx
-            && !traps.Within(place, distancePx).Any()
-        );
+        return [.. FreePlaces.Among(sure, model, 2 * sigmaPx, depthPx: 2)];
     }
 }

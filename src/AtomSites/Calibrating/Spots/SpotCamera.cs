@@ -35,10 +35,17 @@ internal static class SpotCamera
         );
     }
 
-    /// <summary>Sharp spots can only raise the slope from differences, and close neighbours that from traps.</summary>
+    /// <summary>
+    /// Sharp spots can only raise the slope from differences, and close neighbours that from traps. The dark pixels are
+    /// those clear of the traps, since a sharp atom in dark surroundings looks like a register's spike.
+    /// </summary>
     private static PhotonTransfer? Lower(PhotonTransfer? ofTraps, PhotonTransfer? ofDifferences) =>
         ofDifferences?.SlopeCounts + 2 * ofDifferences?.SlopeErrorCounts < ofTraps?.SlopeCounts
-            ? ofDifferences
+            ? ofTraps! with
+            {
+                SlopeCounts = ofDifferences!.SlopeCounts,
+                SlopeErrorCounts = ofDifferences.SlopeErrorCounts,
+            }
             : ofTraps;
 
     private static Signal AsSignal(Frame frame)

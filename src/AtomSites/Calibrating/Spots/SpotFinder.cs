@@ -14,6 +14,8 @@ internal static class SpotFinder
     /// <summary>A filter that is off by half this step loses a few percent of a spot's significance.</summary>
     private const double WidthStep = 1.45;
 
+    private const int MostWidenings = 4;
+
     /// <summary>The faintest blinking that counts gives a width to about 25%. This is two such errors.</summary>
     private const double WidthTolerance = 1.6;
 
@@ -23,17 +25,23 @@ internal static class SpotFinder
     /// <param name="sigmaPx">Their width, if it is known.</param>
     public static (PointPx[] Places, double SigmaPx)? Propose(TrapMaps maps, double? sigmaPx, double widestPx = 10)
     {
-        if ((sigmaPx is { } known ? (known, null) : FinestWidthPx(maps, widestPx)) is not var (sigma, blinkingPx))
+        if (sigmaPx is { } known)
+        {
+            return Places(maps, known) is [_, ..] some ? (some, known) : null;
+        }
+
+        if (FinestWidthPx(maps, widestPx) is not var (filterPx, blinkingPx))
         {
             return null;
         }
 
         // The width of a few faint atoms is so rough that they may not stand out under it.
-        PointPx[] places = Places(maps, sigma);
-        for (int step = 0; step < 2 && places.Length == 0 && sigmaPx is null; step++)
+        PointPx[] places = Places(maps, filterPx);
+        double? boundPx = blinkingPx;
+        for (int step = 0; step < 2 && places.Length == 0; step++)
         {
-            places = Places(maps, sigma *= WidthStep);
-            blinkingPx = sigma;
+            boundPx = filterPx *= WidthStep;
+            places = Places(maps, filterPx);
         }
 
         if (places.Length == 0)
@@ -41,7 +49,16 @@ internal static class SpotFinder
             return null;
         }
 
-        return (places, sigmaPx ?? Trusted(maps.WidthPx(places, sigma), blinkingPx));
+        // In the mean of faint spots, too narrow a filter picks the grains of noise, which seem narrow in turn.
+        double widthPx = Trusted(maps.WidthPx(places, filterPx), boundPx);
+        for (int step = 0; step < MostWidenings && boundPx is null && widthPx > Math.Sqrt(WidthStep) * filterPx; step++)
+        {
+            filterPx = widthPx;
+            places = Places(maps, filterPx) is [_, ..] wider ? wider : places;
+            widthPx = maps.WidthPx(places, filterPx);
+        }
+
+        return (places, widthPx);
     }
 
     /// <summary>

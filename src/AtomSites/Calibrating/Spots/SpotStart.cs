@@ -27,7 +27,7 @@ internal static class SpotStart
         float[] stray = options.Background is null ? StrayLight.Floor(signals, places, sigmaPx) : [0];
         double peak =
             SpotFinder.Photoelectrons(signals, places, PsfGuess.WithWings(sigmaPx)) / (Math.Tau * sigmaPx * sigmaPx);
-        if (stray.Length > 1 && stray.Max() > 0.05 * peak + Math.Max(-stray.Min(), 0))
+        if (stray.Length > 1 && stray.Max() > 0.05 * peak)
         {
             Array.ForEach(signals, signal =>
                 TensorPrimitives.Subtract<float>(signal.Electrons, stray, signal.Electrons)

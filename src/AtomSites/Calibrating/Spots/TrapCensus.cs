@@ -30,14 +30,14 @@ internal static class TrapCensus
         double stray = StrayFilling(sample, fit);
         Spot[] sure = BorneOut(model, fit.Round!, stray, _ => anywhere);
         TrapGrid? grid = TrapGrid.Of(Places(sure));
-        PointPx[] onGrid = [.. LeftOverLight.Apart(grid?.Points() ?? [], model, 0.4 * grid?.SpacingPx ?? 1)];
+        PointPx[] onGrid = [.. FreePlaces.Among(grid?.Points() ?? [], model, 0.4 * grid?.SpacingPx ?? 1)];
         model = With(model, onGrid);
 
         // Until several traps have fixed the PSF, light close to one is more likely its own.
         double apartPx = (sure.Length < 5 ? 2 : ClosestInWidths) * sigmaPx;
         model = With(
             model,
-            LeftOverLight.Apart(new LeftOverLight(fit.Round!, sample.Options.Threads).Spots(), model, apartPx)
+            FreePlaces.Among(new LeftOverLight(fit.Round!, sample.Options.Threads).Spots(), model, apartPx)
         );
         double Least(PointPx place) =>
             grid?.Surrounds(place) == true ? 2
@@ -77,7 +77,7 @@ internal static class TrapCensus
         // Each lies off a trap by the golden angle more than the last, at one of four distances.
         PointPx[] around =
         [
-            .. LeftOverLight.Apart(
+            .. FreePlaces.Among(
                 Enumerable
                     .Range(0, 200)
                     .Select(k =>

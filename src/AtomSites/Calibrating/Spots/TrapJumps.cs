@@ -22,7 +22,7 @@ internal static class TrapJumps
                 PointPx place = spot.PositionPx + seen.State.ShiftPx,
                     score = default,
                     information = new(1e-30, 1e-30);
-                foreach (int pixel in Core(place, 2.5 * sigmaPx, width, height))
+                foreach (int pixel in ModelImage.Square(place, 2.5 * sigmaPx, width, height))
                 {
                     PointPx off = new PointPx(pixel % width, pixel / width) - place,
                         slope = Math.Exp(-off.Dot(off) / (2 * sigmaPx * sigmaPx)) * off;
@@ -47,9 +47,4 @@ internal static class TrapJumps
                 : (PointPx?)null;
         });
     }
-
-    private static IEnumerable<int> Core(PointPx place, double reachPx, int width, int height) =>
-        from y in new PixelRange(0, height).Near(place.Y, reachPx).Indices()
-        from x in new PixelRange(0, width).Near(place.X, reachPx).Indices()
-        select y * width + x;
 }

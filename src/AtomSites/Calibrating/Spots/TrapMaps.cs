@@ -175,16 +175,13 @@ internal sealed class TrapMaps
         static double Gaussian(double distancePx, double sigma) => Math.Exp(-Math.Pow(distancePx / sigma, 2) / 2);
         for (int round = 0; round < 6; round++)
         {
-            Psf window = Psf.Sample(2 * sigma + 1, 2 * sigma + 1, 0.25, (_, _) => 1);
+            double reachPx = 2 * sigma + 1;
             IEnumerable<(double DistancePx, double Light)> Around(PointPx place)
             {
                 double Distance(int pixel) => (new PointPx(pixel % Width, pixel / Width) - place).Length;
                 int[] near =
                 [
-                    .. ModelImage
-                        .Footprint(window, place, Width, Height)
-                        .Select(lit => lit.Pixel)
-                        .Where(pixel => Distance(pixel) < 2 * sigma + 1),
+                    .. ModelImage.Square(place, reachPx, Width, Height).Where(pixel => Distance(pixel) < reachPx),
                 ];
                 double[] weights = Array.ConvertAll(near, pixel => Gaussian(Distance(pixel), sigma));
                 return near.Select(Distance).Zip(light(near, weights));

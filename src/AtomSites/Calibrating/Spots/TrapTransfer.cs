@@ -9,6 +9,12 @@ internal static class TrapTransfer
     private const int MostDarkValues = 200_000;
     private const int FewestForLevel = 200;
 
+    /// <summary>Over fewer, the offsets of single pixels and rows do not average out.</summary>
+    private const int FewDarkPixels = 100;
+
+    /// <summary>A blur over fifty pixels, in which a pixel's own noise hardly counts.</summary>
+    private const double SurroundingsPx = 2;
+
     /// <summary>Null if too few pixels lie clear of the traps.</summary>
     /// <param name="frames">With NaN in every pixel that is to be left out.</param>
     /// <param name="traps">In the coordinates of the frames' region.</param>
@@ -37,7 +43,8 @@ internal static class TrapTransfer
             return null;
         }
 
-        // Some cameras' offset changes from frame to frame.
+        // Some cameras' offset changes from frame to frame. Whole counts stay whole, or their histogram would be a comb.
+        bool whole = clear.All(pixel => frames[0].Counts.Span[pixel] % 1 is 0 or float.NaN);
         Frame Levelled(Frame frame)
         {
             double[] changes =
@@ -48,10 +55,12 @@ internal static class TrapTransfer
                     .Where(double.IsFinite),
             ];
             float level = changes.Length >= FewestForLevel ? (float)changes.Average() : 0;
+            level = whole ? MathF.Round(level) : level;
             return frame.WithCounts([.. frame.Counts.ToArray().Select(counts => counts - level)]);
         }
 
         frames = [.. FrameScreen.WithoutRays(frames).Select(Levelled)];
+        clear = Darkest(clear, mean, width);
         int stride = (int)((long)clear.Length * frames.Count / MostDarkValues) + 1;
         (float Value, float Change)[] dark =
         [
@@ -93,6 +102,18 @@ internal static class TrapTransfer
     }
 
     /// <summary>
+    /// The third with the darkest surroundings, if that leaves enough. Uneven light would lengthen the histogram's tail
+    /// as a register does.
+    /// </summary>
+    private static int[] Darkest(int[] clear, float[] mean, int width)
+    {
+        float[] known = [.. Enumerable.Repeat(float.NaN, mean.Length)];
+        Array.ForEach(clear, pixel => known[pixel] = mean[pixel]);
+        float[] around = Blur.Average(known, width, SurroundingsPx);
+        return [.. clear.OrderBy(pixel => around[pixel]).Take(Math.Max(clear.Length / 3, FewDarkPixels))];
+    }
+
+    /// <summary>
     /// However bright a trap is in a frame, its pixels split its light y in the shares q of its mean image. The squares
     /// of their deviations add up to slope x y (1 - sum q^2), and the dark variance times (n - 2 + n sum q^2).
     /// </summary>
@@ -107,16 +128,16 @@ internal static class TrapTransfer
         double total = pixels.Sum(pixel => mean[pixel] - level),
             squares = pixels.Sum(pixel => Math.Pow((mean[pixel] - level) / total, 2));
         return from frame in frames
-               let light = pixels.Sum(pixel => frame.Counts.Span[pixel] - level)
-               where total > 0 && squares < 1 && double.IsFinite(light)
-               let scatter = pixels.Sum(pixel =>
-                   Math.Pow(frame.Counts.Span[pixel] - level - light * (mean[pixel] - level) / total, 2)
-               )
-               select (
-                   (scatter - variance * (pixels.Length - 2 + pixels.Length * squares))
-                       * frames.Count
-                       / (frames.Count - 1),
-                   light * (1 - squares)
-               );
+            let light = pixels.Sum(pixel => frame.Counts.Span[pixel] - level)
+            where total > 0 && squares < 1 && double.IsFinite(light)
+            let scatter = pixels.Sum(pixel =>
+                Math.Pow(frame.Counts.Span[pixel] - level - light * (mean[pixel] - level) / total, 2)
+            )
+            select (
+                (scatter - variance * (pixels.Length - 2 + pixels.Length * squares))
+                    * frames.Count
+                    / (frames.Count - 1),
+                light * (1 - squares)
+            );
     }
 }

@@ -1,6 +1,3 @@
-using System.Numerics;
-using System.Runtime.InteropServices;
-
 namespace AtomSites;
 
 /// <summary>
@@ -9,6 +6,12 @@ namespace AtomSites;
 /// </summary>
 internal sealed class ArrayAliases
 {
+    /// <summary>
+    /// A run never becomes surer than this of a step, or of none: the apparatus jumps once in a thousand frames, and one
+    /// jump in ten is by just one spacing.
+    /// </summary>
+    public const float MostLogOdds = 9.2f;
+
     /// <summary>The chance of atom-like light where there is no trap. It limits what one place can prove.</summary>
     private const float StrayChance = 0.01f;
 
@@ -54,7 +57,7 @@ internal sealed class ArrayAliases
         fillings =
         [
             .. calibration.Spots.Select(spot => Math.Clamp((float)spot.Filling, StrayChance, usual)),
-            .. Enumerable.Repeat(usual, beyond.Length + Vector<float>.Count),
+            .. Enumerable.Repeat(usual, beyond.Length),
         ];
         var kept = new PointGrid(beyond, samePx);
         aliases = Array.ConvertAll(steps, step => new Alias(
@@ -72,38 +75,40 @@ internal sealed class ArrayAliases
     /// </summary>
     public float[] LogOdds(SiteField field)
     {
-        // The log-likelihood ratio of an atom at each trap, and then at each place beyond; 0 outside the frame.
-        int traps = field.Beliefs.Length;
-        using Scratch places = new(
-            (traps + beyond.Length + Vector<float>.Count) / Vector<float>.Count * Vector<float>.Count
-        );
-        Span<float> logs = places.Values;
-        for (int k = 0; k < traps + beyond.Length; k++)
-        {
-            logs[k] =
-                k >= traps ? AtomLogRatio(field, beyond[k - traps] + field.PhasePx)
-                : field.DepthPx(k) > 0 ? field.Beliefs[k].LogOdds - field.PriorLogOdds[k]
-                : 0;
-        }
-
-        // From that, the log-odds of a trap there against none.
-        Span<Vector<float>> lanes = MemoryMarshal.Cast<float, Vector<float>>(logs);
-        for (int k = 0; k < lanes.Length; k++)
-        {
-            Vector<float> excess = FastMath.Exp(Vector.MinNative(lanes[k], new Vector<float>(30))) - Vector<float>.One;
-            lanes[k] = FastMath.Log(
-                (Vector<float>.One + new Vector<float>(fillings, k * Vector<float>.Count) * excess)
-                    / (Vector<float>.One + StrayChance * excess)
-            );
-        }
-
+        // Zero stands for a place that has not been measured, or lies outside the frame.
+        using Scratch places = new(field.Beliefs.Length + beyond.Length);
         var logOdds = new float[aliases.Length];
-        for (int k = 0; k < aliases.Length; k++)
+        foreach ((int step, Alias alias) in aliases.Index())
         {
-            logOdds[k] = Sum(logs, aliases[k].Reached) - Sum(logs, aliases[k].Vacated);
+            // A few atoms in the traps that would be left refute a step, and spare the look beyond the other side.
+            float vacated = TrapLogOdds(field, alias.Vacated, places.Values);
+            logOdds[step] = (vacated > MostLogOdds ? 0 : TrapLogOdds(field, alias.Reached, places.Values)) - vacated;
         }
 
         return logOdds;
+    }
+
+    /// <summary>The log-odds of traps at these places against none.</summary>
+    private float TrapLogOdds(SiteField field, int[] places, Span<float> known)
+    {
+        int traps = field.Beliefs.Length;
+        float sum = 0;
+        foreach (int place in places)
+        {
+            if (known[place] == 0)
+            {
+                float logRatio =
+                    place >= traps ? AtomLogRatio(field, beyond[place - traps] + field.PhasePx)
+                    : field.DepthPx(place) > 0 ? field.Beliefs[place].LogOdds - field.PriorLogOdds[place]
+                    : 0;
+                float excess = FastMath.Exp(Math.Min(logRatio, 30)) - 1;
+                known[place] = FastMath.Log((1 + fillings[place] * excess) / (1 + StrayChance * excess));
+            }
+
+            sum += known[place];
+        }
+
+        return sum;
     }
 
     /// <summary>The matched filter's light, judged with the noise of the dark and of an atom in equal parts.</summary>
@@ -119,17 +124,6 @@ internal sealed class ArrayAliases
         );
         float variance = field.NoiseFactor / (energy * light * light + 1e-9f) + 1.5f / light + 0.01f;
         return field.Model.Layout.DepthPx(place) > 0 ? (match / (energy * light + 1e-9f) - 0.5f) / variance : 0;
-    }
-
-    private static float Sum(Span<float> values, int[] indices)
-    {
-        float sum = 0;
-        foreach (int index in indices)
-        {
-            sum += values[index];
-        }
-
-        return sum;
     }
 
     /// <param name="Reached">The places without a trap that traps would move to, counted on from the last trap.</param>

@@ -75,6 +75,7 @@ internal static class FieldReader
                     fit.Sites
                 )
             )
+            .Given(new Finding(QualityFlags.PoorFit, field.Stop == SolverStop.Diverged))
             .Given(model.Faults.OtherBrightness(Math.Log(posterior.FrameStateFit.AdoptedBrightening), fit.Atoms))
             .Given(model.Faults.Unresolved(fit.Lost, fit.Atoms));
     }

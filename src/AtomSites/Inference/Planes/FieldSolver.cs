@@ -36,27 +36,32 @@ internal static class FieldSolver
         }
     }
 
-    public static void Solve(SiteField field, PointPx phasePx)
+    /// <param name="mayRepair">Without the search for better patterns, the solution is rough but quick.</param>
+    public static void Solve(SiteField field, PointPx phasePx, bool mayRepair = true)
     {
-        Pace pace = UsualPace(field);
-        field.Stop = Settle(field, phasePx, pace);
-        if (field.Stop == SolverStop.Diverged)
+        foreach (Pace pace in (ReadOnlySpan<Pace>)[UsualPace(field), Cautious])
         {
+            field.Stop = Settle(field, phasePx, pace);
+            if (field.Stop != SolverStop.Diverged && TryRefine(field, pace, mayRepair))
+            {
+                return;
+            }
+
             field.Pixels.Reload();
-            field.Stop = Settle(field, phasePx, pace = Cautious);
         }
 
-        if (field.Stop == SolverStop.Diverged)
-        {
-            // One sweep from the start is a poor answer, which the tests of the fit reject, but a finite one.
-            field.Pixels.Reload();
-            field.Start(phasePx);
-            field.SweepAll(1);
-            field.Measure();
-            return;
-        }
+        // One sweep from the start is a poor answer, which is rejected, but a finite one.
+        field.Stop = SolverStop.Diverged;
+        field.Start(phasePx);
+        field.SweepAll(1);
+        field.Measure();
+    }
 
-        bool repairs = field.Model is { Degenerate: true, AllowsRepair: true } && FieldStatistics.Of(field).IsReadable;
+    /// <summary>From settled sites to their final probabilities. False if the sweeps run away after all.</summary>
+    private static bool TryRefine(SiteField field, Pace pace, bool mayRepair)
+    {
+        double settledChi2 = WatchedChi2(field);
+        bool repairs = mayRepair && field.Model.Degenerate && FieldStatistics.Of(field).IsReadable;
         if (repairs)
         {
             field.Repair.Run();
@@ -72,10 +77,18 @@ internal static class FieldSolver
             Relax(field, pace);
             field.Measure();
             Finish(field);
+            if (!(WatchedChi2(field) <= DivergedChi2 * settledChi2))
+            {
+                return false;
+            }
         }
 
         Correct(field, repairs);
+        return true;
     }
+
+    /// <summary>The misfit on a lattice. Spots are coupled too weakly to run away.</summary>
+    private static double WatchedChi2(SiteField field) => field.Model.Layout.Lattice is null ? 0 : field.Pixels.Chi2();
 
     /// <summary>Patterns beyond the optical cut-off relax slowly; overshooting hastens them.</summary>
     private static Pace UsualPace(SiteField field) => field.Model.Resolved ? new Pace(1, 2, 1) : new Pace(1.8f, 4, 2);
@@ -139,7 +152,7 @@ internal static class FieldSolver
         {
             int moved = Relax(field, pace);
             field.Draw();
-            double chi2 = model.Layout.Lattice is null ? 0 : field.Pixels.Chi2();
+            double chi2 = WatchedChi2(field);
 
             // The first round still has the weights of the smoothed frame.
             leastChi2 = round == 0 ? leastChi2 : Math.Min(leastChi2, chi2);
@@ -220,7 +233,7 @@ internal static class FieldSolver
             field.SweepAll(1);
         }
 
-        if (field.Model is { CountsPhotons: true, FaintSpots: false })
+        if (field.Model is { LooksAgain: true, FaintSpots: false })
         {
             // A Gaussian cavity is too sure of an empty site, whose weights are those of dark pixels, and too unsure of
             // an atom.

@@ -78,9 +78,9 @@ internal sealed class FillingPrior(PlaneModel model)
         float mean = Math.Clamp((total + 0.5f) / (sites.Length + 1), least, 1 - least);
         if (model.FlatPrior || layout.Lattice is null)
         {
-            // Two further spots, half filled, stand for what the others leave open. A calibration of fuller ones must
-            // know that they are, or it takes dim atoms for faint sites, and finds more of them in every round.
-            float assumed = Math.Max(model.OwnFillings ? 2 * (float)model.Calibration.Atoms.Filling : 0, 1);
+            // Two further spots stand for what the others leave open. In a run they are half filled. A calibration must
+            // use the filling that it has found, or it would drift toward a half and make up for that with dim atoms.
+            float assumed = model.OwnFillings ? 2 * (float)model.Calibration.Atoms.Filling : 1;
             foreach (int site in sites)
             {
                 logOdds[site] = model.FlatPrior ? 0.5f : (total - occupancy[site] + assumed) / (sites.Length + 1);

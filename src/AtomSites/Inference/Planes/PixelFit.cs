@@ -15,7 +15,6 @@ internal readonly record struct CommonStep(PointPx ShiftPx, double ShiftErrorPx,
 internal sealed class PixelFit(PlaneModel model)
 {
     private readonly Stamper stamper = model.Stamper;
-    private readonly float[] floor = new float[model.Stamper.Length];
     private readonly float[] scratch = new float[model.Stamper.Length];
     private readonly FrameBackground background = new(model);
     private readonly LatticeTraces? traces = model.Layout.Lattice is null
@@ -36,6 +35,9 @@ internal sealed class PixelFit(PlaneModel model)
 
     /// <summary>One over the variance; 0 outside the frame and in masked pixels.</summary>
     public float[] Weight { get; } = new float[model.Stamper.Length];
+
+    /// <summary>The variance without any atom's light; infinite outside the frame and in masked pixels.</summary>
+    public float[] FloorVariance { get; } = new float[model.Stamper.Length];
 
     public float[] Residual { get; } = new float[model.Stamper.Length];
 
@@ -62,8 +64,8 @@ internal sealed class PixelFit(PlaneModel model)
         CopyRows(signal.Electrons, Data);
         if (signal.FloorVariance != loadedFloor)
         {
-            Array.Fill(floor, float.PositiveInfinity);
-            CopyRows(loadedFloor = signal.FloorVariance, floor);
+            Array.Fill(FloorVariance, float.PositiveInfinity);
+            CopyRows(loadedFloor = signal.FloorVariance, FloorVariance);
             UsablePixels = loadedFloor.Count(float.IsFinite);
         }
 
@@ -94,7 +96,7 @@ internal sealed class PixelFit(PlaneModel model)
     public void WeighBySmoothedFrame()
     {
         Span<Vector<float>> weights = Lanes(Weight),
-            floors = Lanes(floor),
+            floors = Lanes(FloorVariance),
             light = Lanes(Smoothed);
         for (int k = 0; k < weights.Length; k++)
         {
@@ -106,7 +108,7 @@ internal sealed class PixelFit(PlaneModel model)
     public void Reweight()
     {
         Span<Vector<float>> weights = Lanes(Weight),
-            floors = Lanes(floor),
+            floors = Lanes(FloorVariance),
             data = Lanes(Data),
             residual = Lanes(Residual),
             smoothLight = Lanes(SmoothLight);

@@ -15,11 +15,22 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
     /// </summary>
     private const double PlacementNats = 7;
 
+    /// <summary>
+    /// The search for better patterns mends about one atom in twenty, by a few nats each. A phase that is further behind
+    /// without it is not worth that search.
+    /// </summary>
+    private const double RepairNatsPerAtom = 0.2;
+
     private readonly Lazy<PhaseSearch> search = new(() => new PhaseSearch(model));
     private readonly ConcurrentBag<SiteField> spareFields = [];
 
     public PlaneDecoder(Calibration calibration, LocatorOptions options, bool rough = false)
         : this(new PlaneModel(calibration, options.FlatPrior, rough), options.AllSites) { }
+
+    /// <summary>
+    /// Whether better patterns are searched for beyond the cut-off. That is slow under a flat prior, or at a wrong phase.
+    /// </summary>
+    public bool MayRepair { get; init; } = true;
 
     /// <summary>For frames with more light than the exact likelihood is tabulated for.</summary>
     private PlaneDecoder Gaussian =>
@@ -82,7 +93,22 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
 
         // Beyond the cut-off, atoms on the sites between the true ones fit nearly as well, and can mislead the search.
         PointPx phase = field.PhasePx;
-        return lattice.Interstices().Aggregate(field, (best, step) => Rival(best, phase + step));
+        double least =
+            RoughEvidence(signal, phase) - RepairNatsPerAtom * FieldStatistics.Of(field).Atoms - PlacementNats;
+        return lattice
+            .Interstices()
+            .Select(step => phase + step)
+            .Where(other => lattice.MissingTraps is not null || RoughEvidence(signal, other) > least)
+            .Aggregate(field, Rival);
+    }
+
+    private double RoughEvidence(Signal signal, PointPx phasePx)
+    {
+        SiteField field = Loaded(signal);
+        FieldSolver.Solve(field, model.Layout.Lattice!.Wrap(phasePx), mayRepair: false);
+        double evidence = FieldStatistics.LogEvidence(field);
+        spareFields.Add(field);
+        return evidence;
     }
 
     /// <summary>
@@ -125,7 +151,7 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
 
     private SiteField Solve(SiteField field, PointPx phasePx)
     {
-        FieldSolver.Solve(field, model.Layout.Lattice?.Wrap(phasePx) ?? phasePx);
+        FieldSolver.Solve(field, model.Layout.Lattice?.Wrap(phasePx) ?? phasePx, MayRepair);
         return field;
     }
 

@@ -65,9 +65,6 @@ internal sealed class PlaneModel(Calibration calibration, bool flatPrior, bool r
     /// <summary>Whether whole patterns on a lattice can look alike.</summary>
     public bool Degenerate => !Resolved && Layout.Lattice is not null;
 
-    /// <summary>Whether such patterns are searched. That is slow under a flat prior, or at a wrong phase.</summary>
-    public bool AllowsRepair { get; init; } = true;
-
     /// <summary>
     /// Between faint spots the pixels are so dark that a Gaussian cannot even tell which sites are in doubt.
     /// </summary>
@@ -80,6 +77,12 @@ internal sealed class PlaneModel(Calibration calibration, bool flatPrior, bool r
         && brightestElectrons < FewElectrons
         && Calibration.Camera
             is { FollowsPhotonStatistics: true, ReadNoiseMapElectrons: null, ReadNoiseElectrons: < 2.5 };
+
+    /// <summary>
+    /// Whether doubtful sites are read again from their pixels, by <see cref="ExactSweep"/>. Among unresolved sites the
+    /// neighbours' light sets the noise, and a Gaussian cavity is right as it is.
+    /// </summary>
+    public bool LooksAgain => Resolved && !Rough;
 
     public PixelLikelihood Likelihood => field ??= new PixelLikelihood(Calibration.Camera, 4 * brightestElectrons + 2);
 

@@ -8,6 +8,9 @@ namespace AtomSites;
 /// </summary>
 internal sealed class Halo
 {
+    /// <summary>That of an Airy pattern, beyond a table that reaches six sigmas of its core.</summary>
+    public const double UsualFraction = 0.08;
+
     private const double ExtentInReaches = 5;
 
     private readonly int width;
