@@ -10,7 +10,13 @@ internal sealed class PlaneFaults(Calibration calibration)
     {
         // Few photons give chi-squared a long tail.
         double pixelScatter = 8 / Math.Sqrt(pixels + 1) * Math.Sqrt(1 + 1 / Math.Max(floorVariance, 0.02));
-        bool pixelsScatter = Math.Abs(Math.Log(reducedChi2 / calibration.TypicalReducedChi2)) > 0.4 + pixelScatter;
+
+        // A frame whose haze is three sigmas thinner than usual has that much less shot noise.
+        double hazeShare =
+                3 * calibration.HazeElectrons * Math.Pow(calibration.Camera.ExcessNoiseFactor, 2) / floorVariance,
+            ratio = reducedChi2 / calibration.TypicalReducedChi2,
+            most = Math.Exp(0.4 + pixelScatter);
+        bool pixelsScatter = ratio > most || ratio < (1 - hazeShare) / most;
         bool sitesScatter = noiseFactor > calibration.SiteNoiseFactor * (1.7 + 10 / Math.Sqrt(sites + 1));
         return new Finding(QualityFlags.PoorFit, pixelsScatter || sitesScatter);
     }

@@ -99,6 +99,32 @@ public class StrayLightTests
     }
 
     [Fact]
+    public void A_small_mott_insulator_at_unrelated_phases_is_neither_a_glint_nor_read_between_its_sites()
+    {
+        Calibration truth = (Apparatus.ShortSpacing with { Width = 60, Height = 60, Photoelectrons = 3000, Filling = 0.93, LossProbability = 0 }).ToCalibration();
+        var simulator = new Simulator(truth, new SimulationOptions { CloudRadiusPx = 14, RandomPhase = true });
+        Frame[] frames = [.. simulator.Frames(30)];
+
+        FrameResult[] results = [.. new Locator(Calibrator.Fit(frames, Geometry.Square, CameraKind.Emccd)).Locate(frames)];
+
+        Assert.InRange(simulator.Score(results).SitesWrong, 0, 0.01 * simulator.Truths(30).Sum(shot => shot.Atoms.Count));
+    }
+
+    [Fact]
+    public void Frames_whose_haze_is_thin_are_not_rejected_for_their_low_noise()
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 2, Width = 24, Height = 24, Photoelectrons = 140, Camera = new CameraModel(CameraKind.Emccd, 200, 70, 0.05) }).ToCalibration();
+        var random = new Random(2);
+        Frame[] frames = [.. Enumerable.Range(0, 200).Select(k => new Simulator(
+            truth with { BackgroundElectrons = PixelMap.Constant(Math.Max(Normal.Sample(random, 2, 1.2), 0.05)) }, new() { Seed = k }).Frames(1).Single() with { Index = k })];
+
+        Calibration found = Calibrator.Fit(frames, Geometry.Spots, CameraKind.Emccd);
+
+        Assert.Equal(200, found.Camera.OffsetCounts, 5.0);
+        Assert.InRange(new Locator(found).Locate(frames).Count(result => !result.Accepted), 0, 10);
+    }
+
+    [Fact]
     public void A_baseline_that_moves_from_frame_to_frame_is_not_taken_for_light()
     {
         const double Gain = 15, ReadNoise = 0.38;

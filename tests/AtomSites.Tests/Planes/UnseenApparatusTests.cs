@@ -264,6 +264,15 @@ public class UnseenApparatusTests
     }
 
     [Fact]
+    public void Hot_pixels_are_no_traps_even_if_too_few_atoms_show_the_gain()
+    {
+        Apparatus sharp = Tweezers with { SpotsPerSide = 1, Width = 90, Height = 90, PixelNm = 1000, Filling = 0.12, Camera = new CameraModel(CameraKind.Cmos, 1000, 2.7, 1.3) };
+        float[] light = [.. Enumerable.Range(0, 90 * 90).Select(pixel => 1.9f + (pixel % 907 == 300 ? 8 + pixel / 200 : 0))];
+
+        AssertReadsRight(sharp.ToCalibration() with { BackgroundElectrons = new PixelMap(90, 90, 1, light) }, 150, 0.01);
+    }
+
+    [Fact]
     public void A_chain_is_read_under_a_haze_that_changes_from_shot_to_shot()
     {
         Calibration truth = (Apparatus.Paper with { Height = 40, TransverseBlurNm = 600, BandLines = 17, LossProbability = 0 }).ToCalibration();

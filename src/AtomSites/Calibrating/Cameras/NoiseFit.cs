@@ -70,9 +70,12 @@ internal sealed class NoiseFit(CameraKind kind, KindTest test, double? darkOffse
     private RegisterFit? ResolvedRegister()
     {
         // Where atoms light every pixel, the histogram is that of their uneven light and not of the register.
+        // But no light mimics the narrow peak of empty pixels, which beyond 3 electrons are under one in twenty.
         RegisterFit fit = test.Multiplied;
         bool uneven =
-            fit.MeanElectrons > 1 && Math.Abs(2 * fit.GainCountsPerElectron / transfer.SlopeCounts - 1) > 0.25;
+            fit.MeanElectrons > 1
+            && !(fit.ReadNoiseCounts < 0.1 * fit.GainCountsPerElectron && fit.MeanElectrons < 3)
+            && Math.Abs(2 * fit.GainCountsPerElectron / transfer.SlopeCounts - 1) > 0.25;
         return fit.Resolved && !uneven ? fit : null;
     }
 
@@ -196,11 +199,22 @@ internal sealed class NoiseFit(CameraKind kind, KindTest test, double? darkOffse
         };
     }
 
+    /// <summary>
+    /// Shot noise alone has a third moment of g times its variance, or 3 g if multiplied, and read noise lowers that.
+    /// If the dark pixels are not surely skewed, they are taken to hold a hundred electrons.
+    /// </summary>
+    private double LeastGain()
+    {
+        double variance = transfer.DarkVariance,
+            sureThird =
+                transfer.DarkThirdMoment - 3 * Math.Sqrt(6 * Math.Pow(variance, 3) / transfer.DarkCounts.Length);
+        return Math.Max(sureThird / variance / (multiplies ? 3 : 1), Math.Sqrt(variance) / 10);
+    }
+
     private CameraEstimate FromTransfer(double? knownGain, double? knownOffset)
     {
         bool measured = knownGain is null && double.IsFinite(transfer.SlopeCounts);
-        double gain = knownGain
-            ?? (measured ? transfer.SlopeCounts / excessSquared : Math.Sqrt(transfer.DarkVariance) / 10);
+        double gain = knownGain ?? (measured ? transfer.SlopeCounts / excessSquared : LeastGain());
 
         // The dark variance is shot noise plus read noise. Only the first is skewed:
         // its third moment is g^3 m, or 6 g^3 m if multiplied.

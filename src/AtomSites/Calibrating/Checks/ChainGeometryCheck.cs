@@ -77,7 +77,7 @@ internal static class ChainGeometryCheck
         if (
             band >= FewestLines
             && pairs.Sum(pair => pair.Between - 0.5 * pair.Within) < 0
-            && SurelyPositive([.. pairs.Select(pair => 0.9 * pair.Within - pair.Between)])
+            && (HasGap(axis.Profile) || SurelyPositive([.. pairs.Select(pair => 0.9 * pair.Within - pair.Between)]))
         )
         {
             throw new AtomSitesException($"{sample.Frames[0].File}: the atoms do not lie on one line. {Remedy}");
@@ -105,6 +105,15 @@ internal static class ChainGeometryCheck
 
         return [.. change.Zip(change.Skip(stepPx), (left, right) => float.IsNaN(left - right) ? 0 : left - right)];
     }
+
+    /// <summary>Whether the band has two bright rows with less than half their light between them, as no PSF has.</summary>
+    private static bool HasGap(float[] profile) =>
+        Enumerable
+            .Range(1, profile.Length - 2)
+            .Any(line =>
+                Math.Min(profile[..line].Max(), profile[(line + 1)..].Max())
+                > Math.Max(2 * profile[line], profile.Max() / 2)
+            );
 
     private static double Dot(float[] a, float[] b) => TensorPrimitives.Dot<float>(a, b);
 

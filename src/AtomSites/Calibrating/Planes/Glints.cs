@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace AtomSites;
 
 /// <summary>
@@ -18,6 +20,9 @@ internal sealed class Glints(CalibrationSample sample, PlacedFrame[] frames)
 
     /// <summary>A patch's shape is fitted to the same frames, which gains about this much in each by chance.</summary>
     private const double ChanceNatsPerFrame = 2;
+
+    /// <summary>An atom's light, with its halo, may be this many times what a rough model says.</summary>
+    private const double RoughLight = 1.3;
 
     /// <summary>Within this share of its radius, three widths out, a patch fades into the light around it.</summary>
     private const double Rim = 0.15;
@@ -50,10 +55,24 @@ internal sealed class Glints(CalibrationSample sample, PlacedFrame[] frames)
         foreach (Patch patch in Patches(model, steady, sigmaPx))
         {
             Calibration rival = WithPatch(model, patch, steady, sigmaPx);
-            model = IsLikelier(rival, model, patch) ? rival : model;
+            model = !MayBeTheCloud(rival, model, signals) && IsLikelier(rival, model, patch) ? rival : model;
         }
 
         return model;
+    }
+
+    /// <summary>
+    /// The core of a small Mott insulator is steady too, and smooth light fits it better than a rough lattice does. It
+    /// holds a third of the frames' light or more, and is no brighter than a full lattice.
+    /// </summary>
+    private bool MayBeTheCloud(Calibration rival, Calibration model, Signal[] signals)
+    {
+        (int width, int height) = (sample.Region.Width, sample.Region.Height);
+        float[] patch = rival.BackgroundElectrons.ToPixels(width, height);
+        TensorPrimitives.Subtract<float>(patch, model.BackgroundElectrons.ToPixels(width, height), patch);
+        return model.Lattice is { } lattice
+            && patch.Sum() > signals.Average(signal => signal.Electrons.Sum()) / 3
+            && patch.Max() < RoughLight * model.Atoms.Photoelectrons / lattice.CellPx;
     }
 
     /// <summary>The brightest maxima of the steady light that are wider than an atom.</summary>

@@ -125,15 +125,8 @@ internal static class PlaneCalibrator
         sample.Options.Progress?.Report("measuring the PSF");
         for (int round = 0; round < MostEarlyRounds; round++)
         {
-            PlaneFit start = fit;
             Calibration before = fit.Model;
-            FitStage stage = round == 0 ? FitStage.First : FitStage.Early;
-            fit = Improved(sample, start, stage);
-            if (round is 0 or 2 && start.Rephased(sample, fit.Round!) is { } rephased)
-            {
-                fit = Improved(sample, rephased, stage);
-            }
-
+            fit = Improved(sample, fit, round == 0 ? FitStage.First : FitStage.Early);
             fit = round % 3 == 1 && sample.Options.Psf is null ? fit.Regridded() : fit;
             fit = round is 0 or 2 ? TrapCensus.Revised(sample, fit) : fit;
             RefuseWrongLattice(sample, fit.Model, mostNoiseFactor: round < 4 ? double.PositiveInfinity : 2.5);
@@ -165,7 +158,7 @@ internal static class PlaneCalibrator
         if (
             model.SiteNoiseFactor > mostNoiseFactor
             && model.Atoms.RelativeSpread >= 0.2
-            && model.SpacingPx < 1.7 * model.Optics.Psf.CoreSigmaPx
+            && model.SpacingPx < Lattice.BeyondCutOffInWidths * model.Optics.Psf.CoreSigmaPx
         )
         {
             throw sample.Refusal(

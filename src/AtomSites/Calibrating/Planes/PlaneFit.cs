@@ -17,9 +17,6 @@ internal enum FitStage
 /// <summary>A calibration in the plane on its way, with the frames that it is being fitted to.</summary>
 internal sealed record PlaneFit(Calibration Model, PlacedFrame[] Frames)
 {
-    /// <summary>A wrong phase is slow to solve. Among many frames the wrong ones stand out, and are left out.</summary>
-    private const int MostRephased = 3;
-
     /// <summary>The frames as the model before this one decoded them.</summary>
     public PlaneRound? Round { get; private init; }
 
@@ -43,52 +40,6 @@ internal sealed record PlaneFit(Calibration Model, PlacedFrame[] Frames)
         );
         model = GainRefinement.AtMostThatOf(sample, model);
         return new PlaneFit(model, round.Phases()) { Round = round };
-    }
-
-    /// <summary>
-    /// Beyond the cut-off a frame can settle between the true sites, and the scatter that it adds would excuse it from
-    /// then on. So the frames that scatter more than the best ones are tried there. Null if none moved.
-    /// </summary>
-    /// <param name="round">These frames, decoded with this model.</param>
-    public PlaneFit? Rephased(CalibrationSample sample, PlaneRound round)
-    {
-        double least = Robust.Quantile(round.All.Select(frame => frame.Fit.NoiseRatio), 0.1);
-        int[] suspects =
-        [
-            .. Enumerable
-                .Range(0, round.Degenerate ? Frames.Length : 0)
-                .Where(k => round.All[k].Fit.NoiseRatio > PlaneDecoder.SuspectNoiseFactor * least)
-                .OrderByDescending(k => round.All[k].Fit.NoiseRatio)
-                .Take(MostRephased),
-        ];
-        if (suspects.Length == 0)
-        {
-            return null;
-        }
-
-        PlacedFrame Moved(int k, PointPx step) =>
-            new(Frames[k].Frame, (round.All[k].Decoded.Posterior.PhasePx ?? default) + step);
-        FrameEvidence[][] tries =
-        [
-            .. from step in Model.Lattice!.Interstices().Prepend(default)
-            select new PlaneEvidence(sample).OfEach(
-                Model with
-                {
-                    SiteNoiseFactor = 1,
-                },
-                Array.ConvertAll(suspects, k => Moved(k, step))
-            ),
-        ];
-        PlacedFrame[] frames = [.. Frames];
-        bool moved = false;
-        foreach ((int index, int frame) in suspects.Index())
-        {
-            FrameEvidence[] best = tries.MaxBy(each => each[index].Nats)!;
-            frames[frame] = frames[frame] with { PhasePx = best[index].PhasePx };
-            moved |= best != tries[0];
-        }
-
-        return moved ? this with { Frames = frames } : null;
     }
 
     /// <summary>The same images, with the PSF centred and on the grid that suits its present width.</summary>

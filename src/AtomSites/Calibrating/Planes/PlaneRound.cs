@@ -78,14 +78,20 @@ internal sealed class PlaneRound
 
     public DecodedFrame[] Decoded => Array.ConvertAll(Good, frame => frame.Decoded);
 
-    /// <summary>The frames again, with the phases just found.</summary>
-    public PlacedFrame[] Phases() =>
-        model.Lattice is null
-            ? SpotShifts()
-            : Array.ConvertAll(All, frame => new PlacedFrame(
-                frame.Frame,
-                Good.Contains(frame) ? frame.Decoded.Posterior.PhasePx : null
-            ));
+    /// <summary>
+    /// The frames again, with the phases just found. Beyond the cut-off a frame can settle between the true sites, and
+    /// the scatter that it adds would excuse it from then on. So those that scatter more than the best are left open.
+    /// </summary>
+    public PlacedFrame[] Phases()
+    {
+        static double Scatter(Solved frame) => frame.NoiseFactor * frame.Fit.NoiseRatio;
+        double most = Degenerate
+            ? PlaneDecoder.SuspectNoiseFactor * Math.Max(Robust.Quantile(All.Select(Scatter), 0.25), 1)
+            : double.PositiveInfinity;
+        PlacedFrame Placed(Solved frame) =>
+            new(frame.Frame, Good.Contains(frame) && Scatter(frame) <= most ? frame.Decoded.Posterior.PhasePx : null);
+        return model.Lattice is null ? SpotShifts() : Array.ConvertAll(All, Placed);
+    }
 
     /// <summary>A calibration with the scatter measured here.</summary>
     public Calibration WithScatter(Calibration calibration, bool tight = false)

@@ -60,7 +60,7 @@ internal static class BackgroundRefinement
             calibration.Axis is not null ? AlongChain(calibration, image, noiseVariance)
             : calibration.Lattice is null ? AroundSpots(calibration, image, noiseVariance)
             : UnderLattice(calibration, image, noiseVariance);
-        map = calibration.Spots.Length > 0 ? map : WithGlints(calibration, map, image, noiseVariance);
+        map = TakesGlints(calibration) ? WithGlints(calibration, map, image, noiseVariance) : map;
         return calibration.Axis is { Vertical: true } ? map with { Columns = map.Rows, Rows = map.Columns } : map;
     }
 
@@ -75,6 +75,20 @@ internal static class BackgroundRefinement
         return SmoothMap
             .Fit(image, calibration.SignalWidth, noiseVariance, calibration.Optics.Psf.ReachXPx / 3)
             .Select(electrons => Math.Max(electrons, least));
+    }
+
+    /// <summary>
+    /// Far beyond the cut-off a wrong pattern leaves patches of light too, and a map that took them would keep it. There
+    /// only a glint that the start has proved is followed.
+    /// </summary>
+    private static bool TakesGlints(Calibration calibration)
+    {
+        double sigmaPx = calibration.Optics.Psf.CoreSigmaPx;
+        PixelMap before = calibration.BackgroundElectrons;
+        return calibration.Lattice is { IsChain: false } lattice
+            ? lattice.SpacingPx > Lattice.BeyondCutOffInWidths * sigmaPx
+                || (before.Values.Length > 1 && before.StepPx <= sigmaPx)
+            : calibration.Spots.Length == 0;
     }
 
     /// <summary>The smooth map, and the light that it misses wherever that could tip a site.</summary>

@@ -14,7 +14,8 @@ internal static class SpotFinder
     /// <summary>A filter that is off by half this step loses a few percent of a spot's significance.</summary>
     private const double WidthStep = 1.45;
 
-    private const int MostWidenings = 4;
+    /// <summary>Noise adds about two sigmas to the maxima that it picks, which is a sixth of this.</summary>
+    private const double GrainSigmas = 12;
 
     /// <summary>The faintest blinking that counts gives a width to about 25%. This is two such errors.</summary>
     private const double WidthTolerance = 1.6;
@@ -35,6 +36,8 @@ internal static class SpotFinder
             return null;
         }
 
+        filterPx = blinkingPx is null ? MatchedWidthPx(maps, Math.Max(filterPx, 0.6)) : filterPx;
+
         // The width of a few faint atoms is so rough that they may not stand out under it.
         PointPx[] places = Places(maps, filterPx);
         double? boundPx = blinkingPx;
@@ -49,16 +52,29 @@ internal static class SpotFinder
             return null;
         }
 
-        // In the mean of faint spots, too narrow a filter picks the grains of noise, which seem narrow in turn.
-        double widthPx = Trusted(maps.WidthPx(places, filterPx), boundPx);
-        for (int step = 0; step < MostWidenings && boundPx is null && widthPx > Math.Sqrt(WidthStep) * filterPx; step++)
+        return (places, Trusted(maps.WidthPx(places, filterPx), boundPx));
+    }
+
+    /// <summary>
+    /// In the mean of faint spots a narrow filter picks the grains of noise, which seem narrow in turn. So it is widened
+    /// for as long as its maxima are that faint, and stand out more for it.
+    /// </summary>
+    private static double MatchedWidthPx(TrapMaps maps, double filterPx)
+    {
+        TrapCandidate[] Maxima(double sigmaPx) => maps.Maxima(sigmaPx, LeastSigmas).InMean;
+        static double Chi2(TrapCandidate[] peaks) => peaks.Sum(peak => peak.MeanSigmas * peak.MeanSigmas);
+        TrapCandidate[] found = Maxima(filterPx);
+        while (
+            Typical(found, peak => peak.MeanSigmas) < GrainSigmas
+            && Maxima(WidthStep * filterPx) is var wider
+            && Chi2(wider) > Chi2(found)
+        )
         {
-            filterPx = widthPx;
-            places = Places(maps, filterPx) is [_, ..] wider ? wider : places;
-            widthPx = maps.WidthPx(places, filterPx);
+            filterPx *= WidthStep;
+            found = wider;
         }
 
-        return (places, widthPx);
+        return filterPx;
     }
 
     /// <summary>

@@ -43,8 +43,7 @@ internal static class TrapTransfer
             return null;
         }
 
-        // Some cameras' offset changes from frame to frame. Whole counts stay whole, or their histogram would be a comb.
-        bool whole = clear.All(pixel => frames[0].Counts.Span[pixel] % 1 is 0 or float.NaN);
+        // Some cameras' offset changes from frame to frame, and so does a haze.
         Frame Levelled(Frame frame)
         {
             double[] changes =
@@ -55,20 +54,21 @@ internal static class TrapTransfer
                     .Where(double.IsFinite),
             ];
             float level = changes.Length >= FewestForLevel ? (float)changes.Average() : 0;
-            level = whole ? MathF.Round(level) : level;
             return frame.WithCounts([.. frame.Counts.ToArray().Select(counts => counts - level)]);
         }
 
-        frames = [.. FrameScreen.WithoutRays(frames).Select(Levelled)];
+        // The histogram is of the counts as they were read. Taking off a level would blur its peak of empty pixels.
+        IReadOnlyList<Frame> raw = FrameScreen.WithoutRays(frames);
+        frames = [.. raw.Select(Levelled)];
         clear = Darkest(clear, mean, width);
         int stride = (int)((long)clear.Length * frames.Count / MostDarkValues) + 1;
         (float Value, float Change)[] dark =
         [
             .. from pixel in clear.Where((_, k) => k % stride == 0)
-            from frame in frames
-            let value = frame.Counts.Span[pixel]
+            from frame in raw.Zip(frames)
+            let value = frame.First.Counts.Span[pixel]
             where float.IsFinite(value)
-            select (value, value - mean[pixel]),
+            select (value, frame.Second.Counts.Span[pixel] - mean[pixel]),
         ];
 
         // A cosmic ray lies far beyond an exponential tail through the upper quantiles.

@@ -21,6 +21,9 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
     /// </summary>
     private const double RepairNatsPerAtom = 0.2;
 
+    /// <summary>The solver finds a phase from a sixth of a cell away, so these many starts along each axis do.</summary>
+    private const int PhaseSteps = 3;
+
     private readonly Lazy<PhaseSearch> search = new(() => new PhaseSearch(model));
     private readonly ConcurrentBag<SiteField> spareFields = [];
 
@@ -85,7 +88,7 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
             : search.Value.Find(signal, field.Pixels, field.Pixels.Trace(signal));
         SiteField Rival(SiteField best, PointPx phasePx) =>
             Likelier(best, SolveAtEachPlacement(Loaded(signal), signal, phasePx, hint ?? default));
-        field = lattice.Wrap(found - field.PhasePx).Length > 0.1 * lattice.SpacingPx ? Rival(field, found) : field;
+        field = IsElsewhere(found, field.PhasePx) ? Rival(field, found) : field;
         if (!model.Degenerate || model.Rough || !MayBeOutOfPhase(field))
         {
             return field;
@@ -93,33 +96,42 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
 
         // Beyond the cut-off, atoms on the sites between the true ones fit nearly as well, and can mislead the search.
         PointPx phase = field.PhasePx;
+        (PointPx PhasePx, double Nats)[] rough =
+        [
+            .. from i in Enumerable.Range(0, PhaseSteps)
+            from j in Enumerable.Range(0, PhaseSteps)
+            select Roughly(signal, phase + lattice.Step((double)i / PhaseSteps, (double)j / PhaseSteps)),
+        ];
         double least =
-            RoughEvidence(signal, phase) - RepairNatsPerAtom * FieldStatistics.Of(field).Atoms - PlacementNats;
-        return lattice
-            .Interstices()
-            .Select(step => phase + step)
-            .Where(other => lattice.MissingTraps is not null || RoughEvidence(signal, other) > least)
-            .Aggregate(field, Rival);
+            rough.Max(each => each.Nats) - RepairNatsPerAtom * FieldStatistics.Of(field).Atoms - PlacementNats;
+        (PointPx PhasePx, double Nats)[] others = Array.FindAll(rough, each =>
+            each.Nats > least && IsElsewhere(each.PhasePx, phase)
+        );
+        return others.Length > 0 ? Rival(field, others.MaxBy(each => each.Nats).PhasePx) : field;
     }
 
-    private double RoughEvidence(Signal signal, PointPx phasePx)
+    private bool IsElsewhere(PointPx phasePx, PointPx otherPx) =>
+        model.Layout.Lattice!.Wrap(phasePx - otherPx).Length > 0.1 * model.Layout.Lattice.SpacingPx;
+
+    /// <summary>Where a quick solution from this phase ends, and its evidence.</summary>
+    private (PointPx PhasePx, double Nats) Roughly(Signal signal, PointPx phasePx)
     {
         SiteField field = Loaded(signal);
         FieldSolver.Solve(field, model.Layout.Lattice!.Wrap(phasePx), mayRepair: false);
-        double evidence = FieldStatistics.LogEvidence(field);
+        (PointPx, double) ended = (field.PhasePx, FieldStatistics.LogEvidence(field));
         spareFields.Add(field);
-        return evidence;
+        return ended;
     }
 
     /// <summary>
-    /// A wrong phase also leaves a tenth of the atoms in doubt, or less beyond the cut-off. This only says when to
-    /// look: the evidence chooses.
+    /// A wrong phase also leaves a tenth of the atoms in doubt, or less beyond the cut-off. There the calibrated
+    /// scatter may itself come from wrong phases. This only says when to look: the evidence chooses.
     /// </summary>
     private bool MayBeOutOfPhase(SiteField field)
     {
         FieldStatistics fit = FieldStatistics.Of(field);
         return fit.Doubt >= (model.Degenerate ? 0.03 : 0.1) * fit.Atoms + 1
-            || field.NoiseFactor >= SuspectNoiseFactor * model.Calibration.SiteNoiseFactor;
+            || field.NoiseFactor >= SuspectNoiseFactor * (model.Degenerate ? 1 : model.Calibration.SiteNoiseFactor);
     }
 
     /// <summary>A phase does not say which of a cell's sites are the vacant ones, so each choice is tried.</summary>

@@ -6,6 +6,9 @@ namespace AtomSites;
 /// </summary>
 internal sealed record Lattice(PointPx OriginPx, PointPx APx, PointPx BPx)
 {
+    /// <summary>A spacing below this many widths of the PSF's core lies well beyond the optical cut-off.</summary>
+    public const double BeyondCutOffInWidths = 1.7;
+
     public Distortion? Distortion { get; init; }
 
     /// <summary>In the plane: the sites that hold no trap. Null if all hold one.</summary>
@@ -54,12 +57,12 @@ internal sealed record Lattice(PointPx OriginPx, PointPx APx, PointPx BPx)
         static IEnumerable<int> Between(IEnumerable<double> ends) =>
             Enumerable.Sequence((int)Math.Floor(ends.Min()), (int)Math.Ceiling(ends.Max()), 1);
         return from j in Between(corners.Select(corner => corner.J))
-               from i in Between(corners.Select(corner => corner.I))
-               let fromMiddle = OriginPx + Step(i, j) + phasePx - 0.5 * cornerPx
-               where
-                   Math.Abs(fromMiddle.X) < cornerPx.X / 2 + marginPx && Math.Abs(fromMiddle.Y) < cornerPx.Y / 2 + marginPx
-               where Holds(new SiteIndex(i, j))
-               select new SiteIndex(i, j);
+            from i in Between(corners.Select(corner => corner.I))
+            let fromMiddle = OriginPx + Step(i, j) + phasePx - 0.5 * cornerPx
+            where
+                Math.Abs(fromMiddle.X) < cornerPx.X / 2 + marginPx && Math.Abs(fromMiddle.Y) < cornerPx.Y / 2 + marginPx
+            where Holds(new SiteIndex(i, j))
+            select new SiteIndex(i, j);
     }
 
     /// <summary>The steps to the nearest sites: two on a chain, and four or six in the plane.</summary>
@@ -74,17 +77,6 @@ internal sealed record Lattice(PointPx OriginPx, PointPx APx, PointPx BPx)
                     && (step.I * step.J == 0 || Step(step.I, step.J).Length < 1.2 * Math.Min(APx.Length, BPx.Length))
                 ),
         ];
-
-    /// <summary>
-    /// In the plane: the steps to the places between the sites. These are the middles of the bonds, and those of the
-    /// square or of the two triangles.
-    /// </summary>
-    public PointPx[] Interstices()
-    {
-        PointPx[] halves = [Step(0.5, 0), Step(0, 0.5), Step(0.5, 0.5)];
-        PointPx toTriangle = Step(1 / 3.0, Math.Sign(APx.Dot(BPx)) / 3.0);
-        return NeighbourSteps().Length == 6 ? [.. halves, toTriangle, -1 * toTriangle] : halves;
-    }
 
     /// <summary>Whether a trap stands at these indices.</summary>
     public bool Holds(SiteIndex site) => MissingTraps?.Contains(site) != true;
