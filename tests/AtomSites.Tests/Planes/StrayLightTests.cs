@@ -52,6 +52,22 @@ public class StrayLightTests
     }
 
     [Fact]
+    public void The_light_in_a_hole_of_an_array_is_left_for_a_trap_to_claim()
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 5, Width = 48, Height = 48, Filling = 0.99 }).ToCalibration();
+        Calibration holed = truth with { Spots = [.. truth.Spots[..12], .. truth.Spots[13..]] };
+        var random = new Random(3);
+        float[] pattern = [.. Enumerable.Range(0, 48 * 48).Select(_ => (float)random.NextDouble())];
+        Frame[] frames = [.. new Simulator(truth with { BackgroundElectrons = new PixelMap(48, 48, 1, pattern) }).Frames(200)];
+        var sample = new CalibrationSample(Geometry.Spots, frames, truth.Camera, PixelMap.Constant(0.5), new());
+
+        PlaneFit refined = new PlaneFit(holed with { BackgroundElectrons = sample.BackgroundElectrons }, [.. frames.Select(frame => new PlacedFrame(frame, null))])
+            .Improved(sample, FitStage.Early)!.Improved(sample, FitStage.Early)!;
+
+        Assert.Equal(25, TrapCensus.Revised(sample, refined).Model.Spots.Length);
+    }
+
+    [Fact]
     public void A_flickering_beam_that_is_brightest_on_a_chain_is_not_taken_for_lost_atoms()
     {
         Calibration dark = (Apparatus.Paper with { Width = 240, Height = 36, TransverseBlurNm = 600, BandLines = 17, LossProbability = 0 }).ToCalibration();

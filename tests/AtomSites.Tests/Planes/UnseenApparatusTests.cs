@@ -228,6 +228,17 @@ public class UnseenApparatusTests
     }
 
     [Theory]
+    [InlineData(90)]
+    [InlineData(60)]
+    public void Stripes_alone_suggest_the_lattice_that_they_stand_on(double degrees)
+    {
+        PointPx step = new PointPx(2.9, 0).Turned(29), across = step.Turned(degrees);
+        var stripes = new Lattice(default, 0.71 * step, 2 * across + 0.2 * step);
+
+        Assert.Contains(LatticeBases.UnderStripes(stripes), lattice => LatticeBases.Alike(lattice, new Lattice(default, step, across)));
+    }
+
+    [Theory]
     [InlineData(1)]
     [InlineData(2)]
     [InlineData(3)]

@@ -83,6 +83,21 @@ internal static class LatticeBases
         where IsEquilateral(finer)
         select finer;
 
+    /// <summary>
+    /// The square and the triangular lattice that have two rows for each stripe. Beyond the cut-off the spectrum may show
+    /// the stripes alone, and what it suggests for the step along them is then noise.
+    /// </summary>
+    public static IEnumerable<Lattice> UnderStripes(Lattice stripes)
+    {
+        PointPx along = stripes.APx.Length < stripes.BPx.Length ? stripes.APx : stripes.BPx,
+            row = stripes.CellPx / (2 * along.Dot(along)) * along;
+        return
+        [
+            Conventional(stripes.OriginPx, row, row.Turned(90)),
+            Conventional(stripes.OriginPx, 2 / Math.Sqrt(3) * row, 2 / Math.Sqrt(3) * row.Turned(60)),
+        ];
+    }
+
     public static bool IsEquilateral(Lattice lattice) =>
         Math.Abs(Math.Log(lattice.APx.Length / lattice.BPx.Length)) < 3 * Irregularity;
 

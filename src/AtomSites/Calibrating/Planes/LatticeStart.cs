@@ -95,7 +95,7 @@ internal sealed class LatticeStart
         }
 
         proposals = WithoutGlints([.. Readable(proposals).OrderByDescending(proposal => proposal.LogEvidence)]);
-        Proposal best = Best(Readable([.. proposals, .. FilledIn(proposals)]));
+        Proposal best = Best(Readable([.. proposals, .. FilledIn(proposals), .. UnderStripes(proposals)]));
 
         // Sites that are dense enough explain any cloud. A true lattice does better than itself turned askew.
         Lattice found = best.Fit.Model.Lattice!,
@@ -125,6 +125,20 @@ internal sealed class LatticeStart
             .Where((proposal, rank) => rank == 0 || !LatticeBases.IsEquilateral(proposal.Fit.Model.Lattice!))
         from finer in LatticeBases.Finer(proposal.Fit.Model.Lattice!).Where(IsNew)
         select Judged(proposal.Fit with { Model = proposal.Fit.Model with { Lattice = finer } });
+
+    /// <summary>No line of the spectrum gives their phase along the stripes, so the decoder searches for it.</summary>
+    private IEnumerable<Proposal> UnderStripes(List<Proposal> proposals) =>
+        from stripes in proposals.Where(proposal => !LatticeBases.IsEquilateral(proposal.Fit.Model.Lattice!)).Take(1)
+        from lattice in LatticeBases.UnderStripes(stripes.Fit.Model.Lattice!).Where(IsNew)
+        select Judged(
+            new PlaneFit(
+                stripes.Fit.Model with
+                {
+                    Lattice = lattice,
+                },
+                Array.ConvertAll(stripes.Fit.Frames, frame => frame with { PhasePx = null })
+            )
+        );
 
     /// <summary>Near rivals are fitted briefly before the evidence chooses.</summary>
     private Proposal Best(List<Proposal> proposals)

@@ -165,7 +165,7 @@ internal static class BackgroundRefinement
 
     /// <summary>
     /// Smooth light, and on it whatever finer pattern the pixels between the traps show. Under a trap that hardly ever
-    /// goes dark, such a pattern cannot be told from its atom.
+    /// goes dark, such a pattern cannot be told from its atom; and a hole in the array may be such a trap that was missed.
     /// </summary>
     private static PixelMap AroundSpots(Calibration calibration, float[] image, double noiseVariance)
     {
@@ -177,7 +177,8 @@ internal static class BackgroundRefinement
         float[] floor = smooth.ToPixels(width, height),
             fine = [.. image.Zip(floor, (light, under) => light - under)],
             between = [.. fine];
-        foreach (Spot spot in calibration.Spots)
+        IEnumerable<Spot> holes = TrapGrid.Holes(calibration).Select(place => new Spot(place, 1, Filling: 1));
+        foreach (Spot spot in calibration.Spots.Concat(holes))
         {
             foreach (int pixel in ModelImage.Square(spot.PositionPx, CoreWidths * sigmaPx, width, height))
             {

@@ -59,6 +59,12 @@ internal sealed class TrapGrid
         return taken.Length >= 0.8 * traps.Length ? new TrapGrid(lattice, taken) : null;
     }
 
+    /// <summary>The points without a trap within the rows and columns of a calibration's array.</summary>
+    public static IEnumerable<PointPx> Holes(Calibration model) =>
+        Of(Array.ConvertAll(model.Spots, spot => spot.PositionPx)) is { } grid
+            ? FreePlaces.Among(grid.Points().Where(grid.Surrounds), model, grid.SpacingPx / 2)
+            : [];
+
     /// <summary>Its points among and around the traps.</summary>
     public IEnumerable<PointPx> Points() =>
         from j in Enumerable.Sequence(first.J - ReachSteps, last.J + ReachSteps, 1)
