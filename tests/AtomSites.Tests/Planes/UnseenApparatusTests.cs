@@ -125,6 +125,15 @@ public class UnseenApparatusTests
     }
 
     [Fact]
+    public void A_psf_with_two_lobes_is_as_wide_across_them_as_one()
+    {
+        Psf pair = Psf.Sample(6, 6, 0.4, (x, y) => Math.Exp(-(Math.Pow(Math.Abs(x) - 2, 2) + y * y) / (2 * 0.64)));
+
+        Assert.Equal(0.8, PsfGuess.SigmaPx(pair, new PointPx(0, 1)), 0.04);
+        Assert.Equal(0.8 + 4 / Math.Sqrt(8 * Math.Log(2)), PsfGuess.SigmaPx(pair, new PointPx(1, 0)), 0.04);
+    }
+
+    [Fact]
     public void The_evidence_of_a_row_is_the_sum_over_its_patterns()
     {
         const int Width = 24, Height = 9;

@@ -46,16 +46,23 @@ internal static class PsfGuess
             return Math.Exp(-r2 / 2) + 0.03 * Math.Pow(1 + r2 / 6, -1.5);
         });
 
-    /// <summary>The sigma of the Gaussian that is as wide at half its height in one direction.</summary>
+    /// <summary>
+    /// The sigma of the Gaussian whose upper half reaches as far in one direction. A PSF that covers several traps may
+    /// have a dip in its middle.
+    /// </summary>
     public static double SigmaPx(Psf psf, PointPx direction)
     {
-        PointPx step = 0.02 * psf.CoreSigmaPx / direction.Length * direction;
-        int StepsAboveHalf(int sign) =>
-            Enumerable
-                .Range(1, 300)
-                .TakeWhile(k => psf.At(sign * k * step.X, sign * k * step.Y) > psf.At(0, 0) / 2)
-                .Count();
-        return Math.Max((StepsAboveHalf(1) + StepsAboveHalf(-1)) * step.Length / Math.Sqrt(8 * Math.Log(2)), 0.4);
+        const int Fine = 8;
+        double half = psf.Values.Max() / 2;
+        double[] reached =
+        [
+            .. from y in Enumerable.Sequence(-psf.Rows / 2 * Fine, psf.Rows / 2 * Fine, 1)
+            from x in Enumerable.Sequence(-psf.Columns / 2 * Fine, psf.Columns / 2 * Fine, 1)
+            let place = psf.StepPx / Fine * new PointPx(x, y)
+            where psf.At(place.X, place.Y) > half
+            select place.Dot(direction) / direction.Length,
+        ];
+        return Math.Max((reached.Max() - reached.Min() + psf.StepPx / Fine) / Math.Sqrt(8 * Math.Log(2)), 0.4);
     }
 
     /// <summary>A PSF centred on its core, on the grid that suits its width.</summary>
