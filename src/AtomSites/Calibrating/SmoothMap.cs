@@ -5,7 +5,9 @@ namespace AtomSites;
 /// <summary>Turns a noisy image into a map that keeps the structure its noise lets one see.</summary>
 internal static class SmoothMap
 {
-    /// <summary>Of a patch twice as wide as the blur, each round leaves about a third of what the last one left.</summary>
+    /// <summary>
+    /// Of a patch twice as wide as the blur, each round leaves about a third of what the last one left.
+    /// </summary>
     private const int MostBoosts = 3;
 
     private static readonly int[] SigmasPx = [32, 16, 8, 4, 2, 1, 0];

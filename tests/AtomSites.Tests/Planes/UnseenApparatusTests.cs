@@ -125,6 +125,19 @@ public class UnseenApparatusTests
     }
 
     [Fact]
+    public void Two_traps_at_under_half_the_spacing_of_their_array_are_tried_as_one()
+    {
+        Calibration truth = (Tweezers with { SpotsPerSide = 4 }).ToCalibration();
+        PointPx place = truth.Spots[5].PositionPx, half = new(1.2 * truth.Optics.Psf.CoreSigmaPx, 0);
+        Spot[] split = [.. truth.Spots[..5], new(place - half, 1, 0.25), new(place + half, 1, 0.25), .. truth.Spots[6..]];
+
+        Calibration merged = TrapPairs.Merged(truth with { Spots = split })!;
+
+        Assert.All(merged.Spots.Zip(truth.Spots), pair => Assert.InRange((pair.First.PositionPx - pair.Second.PositionPx).Length, 0, 1e-6));
+        Assert.Null(TrapPairs.Merged(truth));
+    }
+
+    [Fact]
     public void A_psf_with_two_lobes_is_as_wide_across_them_as_one()
     {
         Psf pair = Psf.Sample(6, 6, 0.4, (x, y) => Math.Exp(-(Math.Pow(Math.Abs(x) - 2, 2) + y * y) / (2 * 0.64)));

@@ -106,7 +106,9 @@ internal static class ChainGeometryCheck
         return [.. change.Zip(change.Skip(stepPx), (left, right) => float.IsNaN(left - right) ? 0 : left - right)];
     }
 
-    /// <summary>Whether the band has two bright rows with less than half their light between them, as no PSF has.</summary>
+    /// <summary>
+    /// Whether the band has two bright rows with less than half their light between them, as no PSF has.
+    /// </summary>
     private static bool HasGap(float[] profile) =>
         Enumerable
             .Range(1, profile.Length - 2)

@@ -84,8 +84,8 @@ internal static class LatticeBases
         select finer;
 
     /// <summary>
-    /// The square and the triangular lattice that have two rows for each stripe. Beyond the cut-off the spectrum may show
-    /// the stripes alone, and what it suggests for the step along them is then noise.
+    /// The square and the triangular lattice that have two rows for each stripe. Beyond the cut-off the spectrum may
+    /// show the stripes alone, and what it suggests for the step along them is then noise.
     /// </summary>
     public static IEnumerable<Lattice> UnderStripes(Lattice stripes)
     {

@@ -41,7 +41,7 @@ internal static class BackgroundRefinement
             int at = stamper.Origin + k / stamper.Width * stamper.Stride + k % stamper.Width;
             double weight = shares.Sum(share => share.Weight[at]),
                 old = calibration.Axis is { } axis
-                    ? AcrossBand(before, axis, k)
+                    ? BandBackground.Mean(before, axis, k)
                     : before.At(new PointPx(k % stamper.Width, k / stamper.Width));
             image[k] =
                 weight > 0
@@ -53,11 +53,11 @@ internal static class BackgroundRefinement
         double noiseVariance = variances.DefaultIfEmpty().Average();
         if (calibration is { Axis: { } band, HazeElectrons: > 0 })
         {
-            return UnderHaze(calibration, band, image, noiseVariance);
+            return BandBackground.UnderHaze(calibration, band, image, noiseVariance);
         }
 
         PixelMap map =
-            calibration.Axis is not null ? AlongChain(calibration, image, noiseVariance)
+            calibration.Axis is not null ? BandBackground.Along(calibration, image, noiseVariance)
             : calibration.Lattice is null ? AroundSpots(calibration, image, noiseVariance)
             : UnderLattice(calibration, image, noiseVariance);
         map = TakesGlints(calibration) ? WithGlints(calibration, map, image, noiseVariance) : map;
@@ -78,8 +78,8 @@ internal static class BackgroundRefinement
     }
 
     /// <summary>
-    /// Far beyond the cut-off a wrong pattern leaves patches of light too, and a map that took them would keep it. There
-    /// only a glint that the start has proved is followed.
+    /// Far beyond the cut-off a wrong pattern leaves patches of light too, and a map that took them would keep it.
+    /// There only a glint that the start has proved is followed.
     /// </summary>
     private static bool TakesGlints(Calibration calibration)
     {
@@ -118,54 +118,10 @@ internal static class BackgroundRefinement
         );
     }
 
-    private static double AcrossBand(PixelMap map, ChainAxis axis, int along) =>
-        Enumerable
-            .Range(0, axis.Profile.Length)
-            .Select(line => axis.Pixel(along, line))
-            .Average(pixel => map.At(new PointPx(pixel.X, pixel.Y)));
-
-    private static PixelMap UnderHaze(Calibration calibration, ChainAxis axis, float[] image, double noiseVariance)
-    {
-        PixelMap before = calibration.BackgroundElectrons;
-        float[] missed = [.. image.Select((light, along) => light - (float)AcrossBand(before, axis, along))],
-            change = SmoothMap
-                .Boosted(missed, image.Length, noiseVariance, FinestAlongPx(calibration))
-                .ToPixels(image.Length, 1);
-
-        // The ends have no weight. If their neighbours spoke for them, they would drift further in every round.
-        change = [.. change.Zip(missed, (more, seen) => float.IsNaN(seen) ? 0 : more)];
-        return ChainBackground.WithMoreInBand(before, change, axis, calibration.Region);
-    }
-
-    private static double FinestAlongPx(Calibration calibration) => Math.Min(calibration.Optics.Psf.ReachXPx / 3, 32);
-
-    /// <summary>What was measured beside the chain stays, and only a smooth correction is added to it.</summary>
-    private static PixelMap AlongChain(Calibration calibration, float[] image, double noiseVariance)
-    {
-        PixelMap before = calibration.BackgroundElectrons;
-        double finestPx = FinestAlongPx(calibration);
-        if (before.Values.Length == 1 || Math.Min(before.Columns, before.Rows) > 1)
-        {
-            return SmoothMap.Fit(image, image.Length, noiseVariance, finestPx);
-        }
-
-        float[] known = (before with { Columns = before.Values.Length, Rows = 1 }).ToPixels(image.Length, 1);
-        PixelMap change = SmoothMap.Fit(
-            [.. image.Zip(known, (light, old) => light - old)],
-            image.Length,
-            noiseVariance,
-            finestPx
-        );
-        return SmoothMap.Sample(
-            [.. change.ToPixels(image.Length, 1).Zip(known, (more, old) => old + more)],
-            image.Length,
-            before.StepPx
-        );
-    }
-
     /// <summary>
     /// Smooth light, and on it whatever finer pattern the pixels between the traps show. Under a trap that hardly ever
-    /// goes dark, such a pattern cannot be told from its atom; and a hole in the array may be such a trap that was missed.
+    /// goes dark, such a pattern cannot be told from its atom; and a hole in the array may be such a trap that was
+    /// missed.
     /// </summary>
     private static PixelMap AroundSpots(Calibration calibration, float[] image, double noiseVariance)
     {

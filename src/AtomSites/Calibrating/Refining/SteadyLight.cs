@@ -3,8 +3,9 @@ using System.Numerics.Tensors;
 namespace AtomSites;
 
 /// <summary>
-/// The light that is the same in all frames and even within square cells. Around fixed traps the background is fitted to
-/// such light, so a fit of the PSF must not count on it: the two would hand it back and forth for hundreds of rounds.
+/// The light that is the same in all frames and even within square cells. Around fixed traps the background is fitted
+/// to such light, so a fit of the PSF must not count on it: the two would hand it back and forth for hundreds of
+/// rounds.
 /// </summary>
 internal sealed class SteadyLight
 {

@@ -9,8 +9,8 @@ namespace AtomSites;
 internal sealed record TrapRow(double[] PlacesPx, double[] Peaks, double SigmaPx);
 
 /// <summary>
-/// The likelihood of a row of traps, summed over all patterns by the forward algorithm. The solver's own evidence is off
-/// by some nats a frame where spots overlap, which is as much as a trap more or less changes it.
+/// The likelihood of a row of traps, summed over all patterns by the forward algorithm. The solver's own evidence is
+/// off by some nats a frame where spots overlap, which is as much as a trap more or less changes it.
 /// </summary>
 internal sealed class RowEvidence
 {

@@ -56,8 +56,8 @@ internal static class SpotFinder
     }
 
     /// <summary>
-    /// In the mean of faint spots a narrow filter picks the grains of noise, which seem narrow in turn. So it is widened
-    /// for as long as its maxima are that faint, and stand out more for it.
+    /// In the mean of faint spots a narrow filter picks the grains of noise, which seem narrow in turn. So it is
+    /// widened for as long as its maxima are that faint, and stand out more for it.
     /// </summary>
     private static double MatchedWidthPx(TrapMaps maps, double filterPx)
     {

@@ -27,7 +27,9 @@ internal static class TrapPairs
     public static Calibration? Merged(Calibration model)
     {
         var layout = new TrapLayout(model);
-        double unresolvedPx = UnresolvedInWidths * layout.CoreSigmaPx;
+
+        // Two traps at under half the array's usual spacing are suspect too, resolved or not.
+        double unresolvedPx = Math.Max(UnresolvedInWidths * layout.CoreSigmaPx, layout.NearestPx / 2);
         int[][] near = [.. layout.Neighbours(unresolvedPx).Select(others => others.ToArray())];
         bool IsMiddle(int trap) => near[trap].Length == 2 && Array.TrueForAll(near[trap], end => near[end].Length == 1);
         int Twin(int trap) => near[trap] is [var other] && near[other].Length == 1 ? other : trap;

@@ -4,8 +4,8 @@ namespace AtomSites;
 
 /// <summary>
 /// A row of traps that the optics do not resolve shows little more than its length, and the PSF grows along it to cover
-/// the traps that were missed. But ions stand at the equilibrium of a harmonic well, and tweezers at even steps. So such
-/// rows are fitted with several counts, and held against the traps that were found.
+/// the traps that were missed. But ions stand at the equilibrium of a harmonic well, and tweezers at even steps. So
+/// such rows are fitted with several counts, and held against the traps that were found.
 /// </summary>
 internal static class TrapRows
 {
@@ -96,7 +96,9 @@ internal static class TrapRows
             .Select(Stretched);
     }
 
-    /// <summary>With the likeliest ends, width and light. The light may fall toward the ends, as a beam's does.</summary>
+    /// <summary>
+    /// With the likeliest ends, width and light. The light may fall toward the ends, as a beam's does.
+    /// </summary>
     private static (TrapRow Row, double Nats) Fitted(TrapRow start, RowEvidence evidence)
     {
         double[] places = start.PlacesPx,

@@ -7,8 +7,8 @@ namespace AtomSites;
 internal sealed class ArrayAliases
 {
     /// <summary>
-    /// A run never becomes surer than this of a step, or of none: the apparatus jumps once in a thousand frames, and one
-    /// jump in ten is by just one spacing.
+    /// A run never becomes surer than this of a step, or of none: the apparatus jumps once in a thousand frames, and
+    /// one jump in ten is by just one spacing.
     /// </summary>
     public const float MostLogOdds = 9.2f;
 

@@ -16,12 +16,12 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
     private const double PlacementNats = 7;
 
     /// <summary>
-    /// The search for better patterns mends about one atom in twenty, by a few nats each. A phase that is further behind
-    /// without it is not worth that search.
+    /// What the search for better patterns would gain if it mended one atom in twenty, by four nats each. A phase that
+    /// is further behind without it is not worth that search.
     /// </summary>
     private const double RepairNatsPerAtom = 0.2;
 
-    /// <summary>The solver finds a phase from a sixth of a cell away, so these many starts along each axis do.</summary>
+    /// <summary>The starts along each axis, which leave the solver at most a sixth of a cell to go.</summary>
     private const int PhaseSteps = 3;
 
     private readonly Lazy<PhaseSearch> search = new(() => new PhaseSearch(model));
@@ -31,7 +31,8 @@ internal sealed class PlaneDecoder(PlaneModel model, bool allSites) : ISiteFinde
         : this(new PlaneModel(calibration, options.FlatPrior, rough), options.AllSites) { }
 
     /// <summary>
-    /// Whether better patterns are searched for beyond the cut-off. That is slow under a flat prior, or at a wrong phase.
+    /// Whether better patterns are searched for beyond the cut-off. That is slow under a flat prior, or at a wrong
+    /// phase.
     /// </summary>
     public bool MayRepair { get; init; } = true;
 
