@@ -202,9 +202,9 @@ internal sealed class AtomLoader(Calibration calibration, SimulationOptions opti
         PointPx centre = Centre(calibration),
             half = centre - new PointPx(marginPx, lattice.IsChain ? 0 : marginPx);
         return from site in lattice.SitesAround(2 * centre, Math.Max(-marginPx, 0) + 3 * lattice.SpacingPx, driftPx)
-            let gap = lattice.Position(site.I, site.J, driftPx) - centre
-            where Math.Abs(gap.X) <= half.X && Math.Abs(gap.Y) <= half.Y && gap.Length <= options.CloudRadiusPx
-            select site;
+               let gap = lattice.Position(site.I, site.J, driftPx) - centre
+               where Math.Abs(gap.X) <= half.X && Math.Abs(gap.Y) <= half.Y && gap.Length <= options.CloudRadiusPx
+               select site;
     }
 
     private SiteIndex Neighbour(Lattice lattice, SiteIndex site) =>

@@ -21,7 +21,7 @@ internal static class ChainGeometryCheck
         int breadth = axis.Vertical ? sample.Region.Width : sample.Region.Height,
             band = axis.Profile.Length,
             middle = 0;
-        for (double share = 0; (share += axis.Profile[middle]) < 0.5 && middle < band - 1; )
+        for (double share = 0; (share += axis.Profile[middle]) < 0.5 && middle < band - 1;)
         {
             middle++;
         }

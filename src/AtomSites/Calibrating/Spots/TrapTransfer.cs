@@ -128,16 +128,16 @@ internal static class TrapTransfer
         double total = pixels.Sum(pixel => mean[pixel] - level),
             squares = pixels.Sum(pixel => Math.Pow((mean[pixel] - level) / total, 2));
         return from frame in frames
-            let light = pixels.Sum(pixel => frame.Counts.Span[pixel] - level)
-            where total > 0 && squares < 1 && double.IsFinite(light)
-            let scatter = pixels.Sum(pixel =>
-                Math.Pow(frame.Counts.Span[pixel] - level - light * (mean[pixel] - level) / total, 2)
-            )
-            select (
-                (scatter - variance * (pixels.Length - 2 + pixels.Length * squares))
-                    * frames.Count
-                    / (frames.Count - 1),
-                light * (1 - squares)
-            );
+               let light = pixels.Sum(pixel => frame.Counts.Span[pixel] - level)
+               where total > 0 && squares < 1 && double.IsFinite(light)
+               let scatter = pixels.Sum(pixel =>
+                   Math.Pow(frame.Counts.Span[pixel] - level - light * (mean[pixel] - level) / total, 2)
+               )
+               select (
+                   (scatter - variance * (pixels.Length - 2 + pixels.Length * squares))
+                       * frames.Count
+                       / (frames.Count - 1),
+                   light * (1 - squares)
+               );
     }
 }

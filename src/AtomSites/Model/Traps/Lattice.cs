@@ -57,12 +57,12 @@ internal sealed record Lattice(PointPx OriginPx, PointPx APx, PointPx BPx)
         static IEnumerable<int> Between(IEnumerable<double> ends) =>
             Enumerable.Sequence((int)Math.Floor(ends.Min()), (int)Math.Ceiling(ends.Max()), 1);
         return from j in Between(corners.Select(corner => corner.J))
-            from i in Between(corners.Select(corner => corner.I))
-            let fromMiddle = OriginPx + Step(i, j) + phasePx - 0.5 * cornerPx
-            where
-                Math.Abs(fromMiddle.X) < cornerPx.X / 2 + marginPx && Math.Abs(fromMiddle.Y) < cornerPx.Y / 2 + marginPx
-            where Holds(new SiteIndex(i, j))
-            select new SiteIndex(i, j);
+               from i in Between(corners.Select(corner => corner.I))
+               let fromMiddle = OriginPx + Step(i, j) + phasePx - 0.5 * cornerPx
+               where
+                   Math.Abs(fromMiddle.X) < cornerPx.X / 2 + marginPx && Math.Abs(fromMiddle.Y) < cornerPx.Y / 2 + marginPx
+               where Holds(new SiteIndex(i, j))
+               select new SiteIndex(i, j);
     }
 
     /// <summary>The steps to the nearest sites: two on a chain, and four or six in the plane.</summary>
